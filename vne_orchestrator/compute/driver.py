@@ -5,12 +5,13 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
-from typing import Any
+from typing import Any, NamedTuple
 
 from vne_orchestrator.model.errors import Failure, InvalidInput
 from vne_orchestrator.model.inventory import Inventory
-from vne_orchestrator.model.network import Owner, Vm
+from vne_orchestrator.model.network import Owner
 from vne_orchestrator.model.request import Request, VirtualNode
+from vne_orchestrator.model.vm import Server, Vm
 
 ENTRY_POINTS = "vne_orchestrator.compute_drivers"
 
@@ -48,22 +49,26 @@ class Host:
     others: Mapping[str, float] = field(default_factory=dict)
     largest: Mapping[str, float] = field(default_factory=dict)  # for one VM
     zone: str | None = None
-    up: bool = True
+    up: bool | None = True  # None if the cloud cannot tell, as of a cell that does not answer
     enabled: bool = True
+    fenced: bool = False  # someone has vouched that it runs nothing: Nova's `forced_down`
 
 
 @dataclass(frozen=True, kw_only=True)
-class Server:
-    serial: int
-    host: str | None  # None until it has one
-    fault: str | None = None  # why it does not run, if it should and does not
+class CloudNetwork:
+    """What the cloud has with one network's mark. None is what it does not tell."""
+
+    servers: tuple[Server, ...] = ()
+    name: str | None = None
+    project_id: str | None = None
+    vlan: int | None = None
+    cidr: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Survey:
     hosts: Mapping[str, Host]
-    # Each network of which anything is left, with its servers.
-    networks: Mapping[str, tuple[Server, ...]]
+    networks: Mapping[str, CloudNetwork]  # each of which anything is left
     foreign_vlans: frozenset[int] = frozenset()
 
 
@@ -72,7 +77,7 @@ class VmSpec:
     node: VirtualNode
     vm: Vm
     host: str
-    migrate: bool  # move it to `host` if it runs elsewhere; otherwise it is left where it is
+    boot: bool  # make a server on `host` if it has none; otherwise only its port is looked after
     rate: float  # Mbit/s that its links add up to
     peers: tuple[Vm, ...]
 
@@ -88,6 +93,28 @@ class NetworkSpec:
     vms: tuple[VmSpec, ...]
 
 
+class Doomed(NamedTuple):
+    """A server to delete. One with no id yet is known by its serial."""
+
+    serial: int
+    server_id: str | None
+    mac: str | None  # of the port that goes with it; None leaves the port for another server
+
+
+@dataclass(frozen=True, kw_only=True)
+class Removal:
+    """Only the gate makes these. A server that it does not name is never deleted."""
+
+    network_id: str
+    servers: tuple[Doomed, ...]
+    whole: bool  # all else of the network goes too, but for what an unnamed server still uses
+
+
+class Limit(NamedTuple):
+    most: float
+    used: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Caller:
     """Who is asking. `auth` is a keystoneauth plugin with their token, if there is Keystone."""
@@ -101,8 +128,8 @@ class Caller:
 class ComputeDriver(abc.ABC):
     """Every object carries `deployment` from the call that makes it, and no other is touched.
 
-    Methods are called from many threads, though for one network never at once. They may be cut
-    off at any point and called again.
+    Methods are called from many threads. For one network, only `migrate` runs beside `build` or
+    beside the removal of other servers. They may be cut off at any point and called again.
     """
 
     def __init__(self, conf: Any, inventory: Inventory, deployment: str) -> None:
@@ -122,14 +149,29 @@ class ComputeDriver(abc.ABC):
         """What `build` will need in order to act for the caller."""
         return Owner(project_id=caller.project_id, user_id=caller.user_id)
 
-    @abc.abstractmethod
-    def build(self, spec: NetworkSpec, cancelled: threading.Event) -> None:
-        """Make what is missing and remove what is too much. Returns when all VMs run, or soon
-        after `cancelled` is set."""
+    def owner_of(self, project_id: str, user_id: str) -> Owner:
+        """The same for a network that is adopted, from what its user has granted before."""
+        return Owner(project_id=project_id, user_id=user_id)
+
+    def limits(self, caller: Caller) -> dict[str, Limit]:
+        """The cloud's own quotas for the caller's project: any of `nodes`, `cpu` and `ram`."""
+        return {}
 
     @abc.abstractmethod
-    def remove(self, network_id: str, cancelled: threading.Event) -> None:
-        """Returns when nothing of the network is left, or soon after `cancelled` is set."""
+    def build(self, spec: NetworkSpec, cancelled: threading.Event) -> dict[int, str]:
+        """Set up each VM's port, and boot those that are to. It deletes no server.
+
+        Returns when those run, with their servers' ids by serial, or soon after `cancelled` is
+        set. A VM's server is the one with its stored id, or else the one with its serial.
+        """
+
+    @abc.abstractmethod
+    def migrate(self, spec: NetworkSpec, vm: VmSpec, cancelled: threading.Event) -> None:
+        """Returns the moment that the VM runs on `vm.host`, or soon after `cancelled` is set."""
+
+    @abc.abstractmethod
+    def remove(self, removal: Removal, cancelled: threading.Event) -> None:
+        """Returns when what it names is gone, or soon after `cancelled` is set."""
 
     def differences(self, spec: NetworkSpec) -> list[str]:
         """For `vne network verify`: what is amiss that a survey does not show."""

@@ -1,11 +1,13 @@
 """A virtual network as the daemon keeps it."""
 
 import enum
+import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from vne_orchestrator.model.embedding import Decision, Embedding, Reason
 from vne_orchestrator.model.request import Request
+from vne_orchestrator.model.vm import Leaving, Vm, VmState
 
 
 class Status(enum.StrEnum):
@@ -19,6 +21,9 @@ class Status(enum.StrEnum):
     DELETING = "DELETING"
 
 
+HOLDING_NOTHING = (Status.REJECTED, Status.ERROR)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Owner:
     """Empty without Keystone. The trust lets the daemon boot servers as the user."""
@@ -29,17 +34,8 @@ class Owner:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Vm:
-    """A node's identity. A rebuilt node keeps its addresses and gets a new serial."""
-
-    mac: str
-    address: str
-    serial: int
-
-
-@dataclass(frozen=True, kw_only=True)
 class Placement:
-    """All that a network holds. It is stored, and so released, with the network's row."""
+    """Where a request runs. It is stored, and so released, with the network's row."""
 
     embedding: Embedding
     vlan: int
@@ -52,6 +48,30 @@ class Placement:
     destination: Embedding | None = None
     # Hosts that would not take one of its VMs.
     avoided: tuple[str, ...] = ()
+
+    def nodes_in(self, *states: VmState) -> list[str]:
+        return [node for node, vm in self.vms.items() if vm.state in states]
+
+    @functools.cached_property
+    def is_built(self) -> bool:
+        """Whether every VM has come to run, behind a port that is set up for its links."""
+        return all(vm.wired and vm.has_run for vm in self.vms.values())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Booking:
+    """Room that is held outside any placement, in the ledger's thousandths."""
+
+    hosts: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # cpu, ram and disk
+    links: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """An update whose new VMs are booting. Until they all run, the network stays as it was."""
+
+    placement: Placement
+    booking: Booking  # what it needs beyond the network's own placement
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,9 +95,10 @@ class Network:
     deferrals: int = 0
     started_at: float | None = None
     placement: Placement | None = None
-    built: bool = False  # the compute driver has confirmed the VMs of this placement
-    failure: Reason | None = None  # why they, or the first rules, could not be made
-    update: Order | None = None  # waiting to be decided
+    leaving: tuple[Leaving, ...] = ()  # VMs that serve no node any more
+    failure: Reason | None = None  # why its VMs, or its first rules, could not be made
+    update: Order | None = None  # waiting to be decided, or being built
+    stage: Stage | None = None  # of that update, once it is decided
     update_refusal: Reason | None = None  # of the latest update
     generation: int = 1  # of the order: the ETag
     revision: int = 0  # of the row: the database's serial when it was last written
@@ -139,3 +160,6 @@ class Quota:
 
     networks: int | None = None
     bandwidth: float | None = None
+    cpu: float | None = None
+    nodes: int | None = None
+    links: int | None = None

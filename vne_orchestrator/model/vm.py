@@ -1,0 +1,69 @@
+"""A node's VM: as the daemon keeps it, and as the cloud shows it."""
+
+import enum
+from dataclasses import dataclass
+
+
+class VmState(enum.StrEnum):
+    PLANNED = "PLANNED"  # booked; no server of it has been seen
+    BOOTING = "BOOTING"  # it has a server, which has not run yet
+    RUNNING = "RUNNING"  # its server has run, and so has a disk to lose
+    MIGRATING = "MIGRATING"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vm:
+    """A rebuilt node keeps its addresses and gets a new serial."""
+
+    mac: str
+    address: str
+    serial: int
+    state: VmState = VmState.PLANNED
+    server_id: str | None = None
+    wired: bool = False  # its port has the limit and the filters of its present links
+
+    @property
+    def has_run(self) -> bool:
+        return self.state in (VmState.RUNNING, VmState.MIGRATING)
+
+
+class Warrant(enum.StrEnum):
+    """On whose word something is removed."""
+
+    ASKED = "asked"  # a user deleted it, or left it out of an update
+    EXPIRED = "expired"  # its lifetime is over
+    UNFINISHED = "unfinished"  # it belongs to a build that was given up
+    EVACUATED = "evacuated"  # its host is taken for dead
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leaving:
+    """A VM's last state. It holds its room on its host until its server is gone."""
+
+    vm: Vm
+    node: str
+    host: str
+    size: tuple[int, ...]  # cpu, ram and disk, in the ledger's thousandths
+    warrant: Warrant
+
+
+@dataclass(frozen=True, kw_only=True)
+class Server:
+    """One with our mark, as a survey shows it. None is what the cloud does not tell."""
+
+    id: str
+    serial: int
+    host: str | None  # None until it has one
+    has_run: bool = True
+    fault: str | None = None  # why it does not run, if it should and does not
+    # Of the network's port that it is attached to.
+    mac: str | None = None
+    address: str | None = None
+    # What it takes to adopt it.
+    node: str | None = None
+    cpu: float = 0
+    ram: float = 0
+    disk: float = 0
+    flavor: str | None = None
+    image: str | None = None
+    user_id: str | None = None
