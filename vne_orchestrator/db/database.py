@@ -1,24 +1,26 @@
 """Connections and transactions."""
 
 import contextlib
-import sqlite3
 import threading
 from collections.abc import Iterator
 
 import sqlalchemy as sa
-from oslo_db import exception as oslo_errors
 from oslo_db.sqlalchemy import enginefacade
 
-from vne_orchestrator.db import sqlite, tables
+from vne_orchestrator.db import documents, sqlite, tables
+from vne_orchestrator.db.errors import translated
 from vne_orchestrator.db.queries import Reader, Writer
-from vne_orchestrator.model.errors import Deposed, Failure, InvalidInput
+from vne_orchestrator.model.engine_state import Pulse
+from vne_orchestrator.model.errors import Deposed, InvalidInput
 
 _CLAIM = tables.deployment.update().values(serial=tables.deployment.c.serial + 1)
-_CLAIM_IN_EPOCH = _CLAIM.where(tables.deployment.c.epoch == sa.bindparam("ours"))
-
-
-class DatabaseUnavailable(Failure):
-    """It cannot be reached, or cannot be written, as on a full disk."""
+_IN_EPOCH = tables.deployment.c.epoch == sa.bindparam("ours")
+_CLAIM_IN_EPOCH = _CLAIM.where(_IN_EPOCH)
+_PULSE = (
+    tables.engine_state.update()
+    .where(tables.engine_state.c.id == "pulse", sa.exists().where(_IN_EPOCH))
+    .values(document=sa.bindparam("text"))
+)
 
 
 class Database:
@@ -27,7 +29,7 @@ class Database:
         # Writers wait for one another anyway, and SQLite makes them wait by sleeping.
         self._writing = threading.Lock()
         try:
-            with _translated():
+            with translated():
                 self._engine = _engine_for(sa.make_url(connection), options)
         except (sa.exc.ArgumentError, ImportError, ValueError) as error:
             cause = f"cannot be used: {str(error).replace(connection, '...')}"
@@ -38,7 +40,7 @@ class Database:
 
     @contextlib.contextmanager
     def connection(self) -> Iterator[sa.Connection]:
-        with _translated(), self._engine.connect() as connection:
+        with translated(), self._engine.connect() as connection:
             yield connection
 
     @contextlib.contextmanager
@@ -55,6 +57,11 @@ class Database:
                 raise Deposed(f"epoch {epoch} has ended")
             yield Writer(connection)
 
+    def record_pulse(self, epoch: int, pulse: Pulse) -> None:
+        """This is no news, so it leaves the serial alone."""
+        with self._writing, self.connection() as connection, connection.begin():
+            connection.execute(_PULSE, {"ours": epoch, "text": documents.text_of(pulse)})
+
 
 def _engine_for(url: sa.URL, options: dict[str, object]) -> sa.Engine:
     if url.get_backend_name() == "sqlite":
@@ -67,13 +74,3 @@ def _engine_for(url: sa.URL, options: dict[str, object]) -> sa.Engine:
     facade.configure(connection=url.render_as_string(hide_password=False), **options)
     engine: sa.Engine = facade.writer.get_engine()
     return engine
-
-
-@contextlib.contextmanager
-def _translated() -> Iterator[None]:
-    try:
-        yield
-    except (oslo_errors.DBError, sa.exc.DBAPIError, sa.exc.TimeoutError, sqlite3.Error) as error:
-        # Only the driver's first line: the rest quotes the statement and its users' data.
-        cause = str(error).partition("\n")[0]
-        raise DatabaseUnavailable(f"the database is unavailable: {cause}") from error

@@ -15,6 +15,23 @@ _EXACT_TEXT: dict[str, Any] = {
 }
 
 
+class Document(sa.TypeDecorator[str]):
+    """JSON that comes and goes as text, so that one bad row cannot fail a query for many."""
+
+    impl = sa.JSON
+    cache_ok = True
+
+    def bind_processor(self, dialect: sa.Dialect) -> None:
+        return None
+
+    def column_expression(self, column: Any) -> Any:
+        return sa.cast(column, sa.Text)
+
+
+def _count(name: str) -> sa.Column[int]:
+    return sa.Column(name, sa.BigInteger, nullable=False, server_default="0")
+
+
 def _table(name: str, *parts: sa.schema.SchemaItem) -> sa.Table:
     return sa.Table(name, metadata, *parts, **_EXACT_TEXT)
 
@@ -26,6 +43,7 @@ deployment = _table(
     sa.Column("id", sa.String(32), primary_key=True),
     sa.Column("epoch", sa.BigInteger, nullable=False),
     sa.Column("serial", sa.BigInteger, nullable=False),
+    _count("notices"),  # the serial when drains, the pause or what is set aside last changed
 )
 
 # `document` is the whole model.network.Network. The other columns are there to be searched.
@@ -37,9 +55,13 @@ networks = _table(
     sa.Column("status", sa.String(16), nullable=False, index=True),
     sa.Column("vlan", sa.Integer),
     sa.Column("bandwidth", sa.BigInteger, nullable=False),  # kbit/s, counted against the quota
+    _count("cpu"),  # thousandths
+    _count("nodes"),
+    _count("links"),
+    _count("size"),  # of the document, in characters
     sa.Column("position", sa.BigInteger, nullable=False, index=True),  # in listings
     sa.Column("revision", sa.BigInteger, nullable=False, index=True),
-    sa.Column("document", sa.JSON, nullable=False),
+    sa.Column("document", Document, nullable=False),
     sa.UniqueConstraint("name", "project_id", name="uniq_virtual_networks0name0project_id"),
     sa.UniqueConstraint("vlan", name="uniq_virtual_networks0vlan"),
 )
@@ -56,11 +78,24 @@ events = _table(
 drains = _table(
     "drains",
     sa.Column("id", sa.String(36), primary_key=True),
-    sa.Column("document", sa.JSON, nullable=False),
+    sa.Column("document", Document, nullable=False),
 )
 
 quotas = _table(
     "quotas",
     sa.Column("project_id", sa.String(64), primary_key=True),
-    sa.Column("document", sa.JSON, nullable=False),
+    sa.Column("document", Document, nullable=False),
+)
+
+set_aside = _table(
+    "set_aside",
+    sa.Column("id", sa.String(36), primary_key=True),
+    sa.Column("document", Document, nullable=False),
+)
+
+# One row for each record of model.engine_state.
+engine_state = _table(
+    "engine_state",
+    sa.Column("id", sa.String(16), primary_key=True),
+    sa.Column("document", Document, nullable=False),
 )

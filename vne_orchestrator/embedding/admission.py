@@ -110,7 +110,7 @@ class ScanWindow:
             request, deferrals = queue[position]
             moved: Mapping[Hashable, Embedding] = {}
             decision = decide(algorithm, ledger, request, now)
-            if self.make_room and _is_short_of_bandwidth(decision.reason):
+            if self.make_room and is_short_of_bandwidth(decision.reason):
                 found = _after_moves(algorithm, ledger, request, now, bookings())
                 decision, moved = found or (decision, moved)
             if decision.embedding:
@@ -119,7 +119,7 @@ class ScanWindow:
             yield Outcome(position, decision, deferred, moved)
 
 
-def _is_short_of_bandwidth(reason: Reason | None) -> bool:
+def is_short_of_bandwidth(reason: Reason | None) -> bool:
     return reason is not None and reason.outlook != NEVER and reason.code in _BANDWIDTH_CODES
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vne_orchestrator.model.embedding import Embedding, Path, Route
+from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.quantities import HOST_RESOURCES, milli
 from vne_orchestrator.model.request import Request, VirtualNode
 from vne_orchestrator.model.substrate import Substrate, SubstrateNode
@@ -59,15 +60,23 @@ def demand(node: VirtualNode) -> list[int]:
     return [milli(getattr(node, resource) or 0) for resource in HOST_RESOURCES]
 
 
+@remembered
+def loads_of(embedding: Embedding) -> Mapping[str, int]:
+    """By each link that it crosses, even with no bandwidth."""
+    loads: Counter[str] = Counter()
+    for route in embedding.links:
+        for link, bandwidth in route.loads():
+            loads[link] += milli(bandwidth)
+    return loads
+
+
 def usage_of(request: Request, embedding: Embedding) -> Usage:
     usage: Usage = Counter()
+    usage.update(loads_of(embedding))  # type: ignore[arg-type]
     for node in request.nodes:
         if node.id in embedding.nodes:
             for column, amount in enumerate(demand(node)):
                 usage[embedding.nodes[node.id], column] += amount
-    for route in embedding.links:
-        for link, bandwidth in route.loads():
-            usage[link] += milli(bandwidth)
     return usage
 
 

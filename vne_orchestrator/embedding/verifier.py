@@ -1,9 +1,10 @@
 """Checks an embedding against the request and the books, sharing no logic with any search."""
 
 from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 
-from vne_orchestrator.embedding.ledger import Ledger
+from vne_orchestrator.embedding.ledger import Ledger, Usage
 from vne_orchestrator.model.embedding import Embedding, Path, Route
 from vne_orchestrator.model.quantities import HOST_RESOURCES, milli
 from vne_orchestrator.model.request import Request, VirtualLink
@@ -29,6 +30,23 @@ def verify_route(ledger: Ledger, link: VirtualLink, hosts: tuple[str, str], rout
     load: Counter[str] = Counter()
     _verify_carriage(ledger, link, hosts, route, load)
     _verify_load(ledger, load)
+
+
+def verify_room(blank: Ledger, booked: Usage, more: Usage, hosts: Iterable[str]) -> None:
+    """For an embedding that was verified on older books: whether what it adds still fits, and
+    whether the hosts that get a VM still take any."""
+    for host in hosts:
+        if host not in blank.node_index or not blank.is_host[blank.node_index[host]]:
+            raise Infeasible(f"{host} takes no VM now")
+    for resource, amount in (+more).items():
+        if isinstance(resource, str):
+            hop = blank.link_index.get(resource)
+            free = 0 if hop is None else blank.free_bandwidth[hop]
+        else:
+            row = blank.node_index.get(resource[0])
+            free = 0 if row is None else blank.free[row, resource[1]]
+        if amount > free - booked[resource]:
+            raise Infeasible(f"{resource} would be overbooked")
 
 
 def _verify_load(ledger: Ledger, load: Counter[str]) -> None:

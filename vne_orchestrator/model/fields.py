@@ -12,6 +12,7 @@ from vne_orchestrator.model import quantities
 from vne_orchestrator.model.errors import InvalidInput, Location, suggestion
 
 T = TypeVar("T")
+R = TypeVar("R")
 Json = dict[str, Any]
 
 STRICT = pydantic.ConfigDict(extra="forbid")
@@ -83,6 +84,19 @@ def from_document(kind: type[T], document: object) -> T:
 def to_document(record: Any) -> Json:
     document = adapter(type(record)).dump_python(record, mode="json", exclude_none=True)
     return typing.cast(Json, document)
+
+
+def remembered(derive: Callable[[T], R]) -> Callable[[T], R]:
+    """Keeps a function's result on its argument, a frozen record. Nobody may change the result."""
+    key = f"_{derive.__name__}"
+
+    @functools.wraps(derive)
+    def recall(record: T) -> R:
+        if key not in (kept := vars(record)):
+            kept[key] = derive(record)
+        return typing.cast(R, kept[key])
+
+    return recall
 
 
 _CAUSES = {

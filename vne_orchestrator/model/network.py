@@ -99,6 +99,7 @@ class Network:
     failure: Reason | None = None  # why its VMs, or its first rules, could not be made
     update: Order | None = None  # waiting to be decided, or being built
     stage: Stage | None = None  # of that update, once it is decided
+    removes_first: bool = False  # its new VMs need the room or the quota of those that go
     update_refusal: Reason | None = None  # of the latest update
     generation: int = 1  # of the order: the ETag
     revision: int = 0  # of the row: the database's serial when it was last written

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic.dataclasses import dataclass
 
@@ -18,6 +18,7 @@ from vne_orchestrator.model.fields import (
     Name,
     Ram,
     at_most,
+    remembered,
     require_ends,
     require_unique,
 )
@@ -111,3 +112,20 @@ class Request:
     def kbits(self) -> int:
         """The sum of its links, in kbit/s."""
         return sum(milli(link.bandwidth) for link in self.links)
+
+
+class Totals(NamedTuple):
+    """What quotas count. Amounts are thousandths."""
+
+    networks: int = 0
+    bandwidth: int = 0
+    cpu: int = 0
+    ram: int = 0
+    nodes: int = 0
+    links: int = 0
+
+
+@remembered
+def totals(request: Request) -> Totals:
+    cpu, ram = (sum(milli(getattr(n, r) or 0) for n in request.nodes) for r in ("cpu", "ram"))
+    return Totals(1, request.kbits, cpu, ram, len(request.nodes), len(request.links))

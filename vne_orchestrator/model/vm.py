@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class VmState(enum.StrEnum):
     PLANNED = "PLANNED"  # booked; no server of it has been seen
     BOOTING = "BOOTING"  # it has a server, which has not run yet
+    REFUSED = "REFUSED"  # its host would not take it, and it needs another
     RUNNING = "RUNNING"  # its server has run, and so has a disk to lose
     MIGRATING = "MIGRATING"
 

@@ -1,0 +1,113 @@
+"""Records as the text of `document` columns, and back."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from vne_orchestrator.db.errors import Unreadable, Unwritable
+from vne_orchestrator.model.errors import InvalidInput
+from vne_orchestrator.model.fields import Json, adapter, from_document, remembered
+from vne_orchestrator.model.network import Network, Order, Placement
+from vne_orchestrator.model.request import totals
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BadRow:
+    """A network of which only the columns, and perhaps the placement, can be used."""
+
+    id: str
+    name: str
+    project_id: str
+    vlan: int | None
+    cause: str
+    placement: Placement | None
+
+
+def text_of(record: Any, **options: Any) -> str:
+    try:
+        return adapter(type(record)).dump_json(record, exclude_none=True, **options).decode()
+    except ValueError as error:
+        raise Unwritable(f"it cannot be stored: {error}") from error
+
+
+def record_of(kind: type[T], text: str, place: str) -> T:
+    with _reading(place):
+        return from_document(kind, json.loads(text))
+
+
+def network_of(row: Any) -> Network | BadRow:
+    try:
+        with _reading("its row"):
+            # A hand edit that left these two wrong would make every later write fail.
+            known = {"id": row.id, "revision": row.revision}
+            network = from_document(Network, json.loads(row.document) | known)
+            _require_whole(network)
+            return network
+    except Unreadable as error:
+        return bad_row(row, str(error))
+
+
+def bad_row(row: Any, cause: str) -> BadRow:
+    placement = None
+    with contextlib.suppress(Unreadable), _reading("its placement"):
+        placement = from_document(Placement, json.loads(row.document)["placement"])
+    return BadRow(
+        id=row.id,
+        name=row.name,
+        project_id=row.project_id,
+        vlan=row.vlan,
+        cause=cause,
+        placement=placement,
+    )
+
+
+def columns_of(network: Network) -> Json:
+    orders = {"order": network.order} | ({"update": network.update} if network.update else {})
+    parts = "".join(f',"{key}":{order_text(order)}' for key, order in orders.items())
+    text = text_of(network, exclude={"order", "update"}).removesuffix("}") + parts + "}"
+    sums = [totals(order.sized) for order in orders.values()]
+    counted = ("bandwidth", "cpu", "nodes", "links")
+    return {name: max(getattr(each, name) for each in sums) for name in counted} | {
+        "project_id": network.owner.project_id,
+        "name": network.name,
+        "status": network.status,
+        "vlan": network.placement.vlan if network.placement else None,
+        "revision": network.revision,
+        "size": len(text),
+        "document": text,
+    }
+
+
+@remembered
+def order_text(order: Order) -> str:
+    """Most of a row, and the same in each write. Ask for it before taking the writers' turn."""
+    return text_of(order)
+
+
+def _require_whole(network: Network) -> None:
+    """Its parts must fit each other, as the engine takes that for granted."""
+    request, placement = network.request, network.placement
+    if placement is None:
+        if network.status in ("BUILDING", "ACTIVE", "DEGRADED", "UPDATING"):
+            raise InvalidInput(f"is required when the status is {network.status}", ("placement",))
+        return
+    nodes, embedding = {node.id for node in request.nodes}, placement.embedding
+    ends = [[(each.source, each.target) for each in of.links] for of in (request, embedding)]
+    same_links = ends[0] == ends[1] and len(placement.rule_ids) == len(request.links)
+    if not (same_links and nodes == embedding.nodes.keys() == placement.vms.keys()):
+        raise InvalidInput("does not have the nodes and links of the request", ("placement",))
+    ids = [each for pair in placement.rule_ids for each in pair]
+    if not all(0 < number <= 2**24 for number in (placement.vlan, *ids)):
+        raise InvalidInput("has a VLAN or a rule id that cannot be", ("placement",))
+
+
+@contextlib.contextmanager
+def _reading(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, LookupError, RecursionError) as error:
+        raise Unreadable(f"{place} cannot be read: {error}") from error

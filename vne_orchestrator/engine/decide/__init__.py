@@ -1,0 +1,1 @@
+"""What should be. These modules change a draft, and nothing outside."""

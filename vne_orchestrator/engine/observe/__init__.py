@@ -1,0 +1,1 @@
+"""What is: the fabric, the cloud, the clock and the books."""

@@ -1,0 +1,1 @@
+"""Searches, in processes of their own: how long one takes is up to a tenant."""

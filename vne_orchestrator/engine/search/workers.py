@@ -1,0 +1,194 @@
+"""Hands searches to worker processes, one at a time for each project, and stops late ones."""
+
+import contextlib
+import logging
+import pickle
+import queue
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection
+from typing import Any, Generic, TypeVar
+
+from vne_orchestrator.compute.turns import Turns
+from vne_orchestrator.embedding.algorithm import Algorithm, Undecided
+from vne_orchestrator.embedding.ledger import Ledger
+from vne_orchestrator.engine.search import worker
+from vne_orchestrator.model.embedding import UNPROVEN, Reason
+from vne_orchestrator.model.errors import Failure
+
+LOG = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+# At its deadline an algorithm settles for what it has, which then has to be verified.
+GRACE = 0.5
+# A worker stops itself by its CPU time. On a busy machine that may be this many times as long.
+_SLOWNESS = 4
+_GLANCE = 0.02
+
+
+class Search(Generic[T]):
+    """A task of the module `tasks`. `rounds` is the number of searches behind each result."""
+
+    def __init__(
+        self, task: Callable[..., Iterator[T]], ledger: Ledger, *arguments: Any, rounds: int = 1
+    ) -> None:
+        self.task, self.ledger, self.arguments, self.rounds = task, ledger, arguments, rounds
+        self.results: list[T] = []
+        self.failure: Reason | None = None  # why the result after those did not come
+        self.done = threading.Event()
+        self.cancelled = threading.Event()
+
+    def fail(self, error: str) -> None:
+        self.failure = Reason("search_failed", f"the algorithm {error}", UNPROVEN)
+
+
+class Workers:
+    def __init__(
+        self, make_algorithm: Callable[[], Algorithm], count: int, deadline: float
+    ) -> None:
+        self._deadline = deadline
+        self._nursery = _Nursery(make_algorithm)
+        self._turns = Turns("search", count, share=1)
+        self._idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
+        for place in range(count):
+            self._idle.put(_Worker(self._nursery, place))
+
+    def open(self) -> None:
+        """Returns once the algorithm is loaded, so that no request waits for that."""
+        self._nursery.open()
+
+    def close(self) -> None:
+        self._turns.close()
+        self._nursery.close()
+
+    def start(self, project: str, search: Search[Any], on_done: Callable[[], None]) -> None:
+        self._turns.submit(project, lambda: self._run(search, on_done))
+
+    def run(self, project: str, search: Search[T]) -> Search[T]:
+        self.start(project, search, lambda: None)
+        search.done.wait()
+        return search
+
+    def _run(self, search: Search[Any], on_done: Callable[[], None]) -> None:
+        hand = self._idle.get()
+        try:
+            if not search.cancelled.is_set():
+                hand.carry_out(search, self._deadline)
+        except Exception as error:
+            LOG.exception("A search could not be run")
+            search.fail(f"could not be run: {error}")
+        finally:
+            self._idle.put(hand)
+            search.done.set()
+            on_done()
+
+
+class _Worker:
+    def __init__(self, nursery: "_Nursery", place: int) -> None:
+        self._nursery = nursery
+        self._place = place
+        self._connection: Connection | None = None
+        self._substrate: object = None  # of the last ledger that it was sent whole
+
+    def carry_out(self, search: Search[Any], deadline: float) -> None:
+        seconds = deadline * search.rounds + GRACE
+        for _ in range(2):  # once more if something else ended it, as for want of memory
+            search.results.clear()
+            try:
+                self._send(search, seconds)
+                if self._receive(search, seconds):
+                    return
+            except (EOFError, OSError):
+                if time.monotonic() - self._heard_at < seconds:
+                    self._replace()
+                    continue
+            search.failure = Undecided.after(deadline).reason
+            self._replace()
+            return
+        search.fail("ended its process")
+
+    def _send(self, search: Search[Any], seconds: float) -> None:
+        connection, ledger = self._connection or self._replace(), search.ledger
+        self._heard_at = time.monotonic()
+        known = ledger.substrate is self._substrate
+        sent = {name: getattr(ledger, name) for name in worker.BOOKED} if known else ledger
+        connection.send(worker.Order(search.task.__name__, sent, search.arguments, seconds))
+        self._substrate = ledger.substrate
+
+    def _receive(self, search: Search[Any], seconds: float) -> bool:
+        """False if it is late, or no longer wanted."""
+        assert self._connection is not None
+        while not search.cancelled.is_set():
+            if not self._connection.poll(_GLANCE):
+                if time.monotonic() - self._heard_at > seconds * _SLOWNESS:
+                    break
+                continue
+            kind, content = self._connection.recv()
+            self._heard_at = time.monotonic()
+            if kind == worker.FAULT:
+                LOG.error("A search failed:\n%s", content[1])
+                search.fail(f"raised {content[0]}")
+            if kind != worker.RESULT:
+                return True
+            search.results.append(content)
+        return False
+
+    def _replace(self) -> Connection:
+        if self._connection:
+            self._connection.close()
+        self._connection = self._substrate = None
+        self._connection = self._nursery.fork(self._place)
+        return self._connection
+
+
+class _Nursery:
+    """Our end of the process that forks workers. It is started again if it has died."""
+
+    def __init__(self, make_algorithm: Callable[[], Algorithm]) -> None:
+        self._make_algorithm = make_algorithm
+        self._lock = threading.RLock()
+        self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+
+    def open(self) -> socket.socket:
+        with self._lock:
+            if self._running and self._running[0].poll() is None:
+                return self._running[1]
+            self.close()
+            ours, theirs = socket.socketpair()
+            command = [_python(), "-P", "-m", worker.__name__, str(theirs.fileno())]
+            with theirs:
+                process = subprocess.Popen(
+                    command, stdin=subprocess.PIPE, pass_fds=[theirs.fileno()]
+                )
+            self._running = process, ours
+            assert process.stdin is not None
+            with contextlib.suppress(OSError), process.stdin:
+                pickle.dump((sys.path, pickle.dumps(self._make_algorithm)), process.stdin)
+            if not ours.recv(1):
+                raise Failure("the process for searches did not start; its error is above")
+            return ours
+
+    def fork(self, place: int) -> Connection:
+        """A new worker, in place of any that had this number."""
+        with self._lock:
+            link = self.open()
+            link.send(bytes([place]))
+            (descriptor,) = socket.recv_fds(link, 1, 1)[1]
+            return Connection(descriptor)
+
+    def close(self) -> None:
+        with self._lock:
+            if self._running:
+                (process, link), self._running = self._running, None
+                link.close()
+                process.wait()
+
+
+def _python() -> str:
+    """Under uWSGI, `sys.executable` can be uWSGI itself."""
+    return f"{sys.prefix}/bin/python3" if "uwsgi" in sys.modules else sys.executable
