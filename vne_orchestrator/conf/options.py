@@ -68,7 +68,15 @@ ADMISSION = [
         "deadline",
         type=Amount(DURATION, least=0.001),
         default=2,
-        help="After this long, a search settles for the best that it has.",
+        help="After this long, a search settles for the best that it has. One that has not ended"
+        " half a second later is stopped, and its request is refused.",
+    ),
+    cfg.IntOpt(
+        "workers",
+        default=3,
+        min=1,
+        max=64,
+        help="Processes that search. A project uses one at a time.",
     ),
     cfg.Opt(
         "window",
@@ -88,7 +96,8 @@ ADMISSION = [
         "max_queue",
         default=10000,
         min=1,
-        help="With this many requests waiting, further ones get 429.",
+        help="With this many requests waiting, a project that has more than its share of them"
+        " gets 429.",
     ),
     cfg.BoolOpt(
         "make_room",
@@ -149,6 +158,45 @@ COORDINATION = [
         help="The tooz lock under which one daemon runs the engine. For daemons on several"
         " machines: etcd3+http://HOST:2379?lock_timeout=8",
     ),
+    cfg.Opt(
+        "stall_timeout",
+        type=Amount(DURATION, least=1),
+        default=60,
+        help="A leader gives up the lock when no pass has ended well for this long, and offers it"
+        " when it has not seen the controller for this long.",
+    ),
+]
+
+REMOVALS = [
+    cfg.Opt(
+        "hold_down",
+        type=Amount(DURATION),
+        default=120,
+        help="A host is evacuated only after it has been down for this long, and all that time"
+        " either forced down in Nova or without link on its switch port.",
+    ),
+    cfg.Opt(
+        "hold_off",
+        type=Amount(DURATION),
+        default=600,
+        help="No host is evacuated for this long after more than [compute] evacuation_limit were"
+        " down or unknown.",
+    ),
+    cfg.IntOpt(
+        "burst",
+        default=20,
+        min=0,
+        help="Expiry and evacuation pause themselves before more networks than this, within"
+        " burst_window, are evacuated or expire through a jump in time.",
+    ),
+    cfg.Opt("burst_window", type=Amount(DURATION), default=600, help="See burst."),
+    cfg.Opt(
+        "longest_expiry_wait",
+        type=Amount(DURATION),
+        default=86400,
+        help="After the clock has stepped forward, or no engine has run on the database for a"
+        " while, expiry waits for as long as that jump was, but no longer than this.",
+    ),
 ]
 
 QUOTA = [
@@ -157,6 +205,15 @@ QUOTA = [
         "bandwidth",
         type=Amount(BANDWIDTH),
         help="The sum of each project's virtual links. Default: no limit.",
+    ),
+    cfg.IntOpt("cpu", min=0, help="The sum of each project's vCPUs. Default: no limit."),
+    cfg.IntOpt("nodes", min=0, help="Nodes in all of a project's networks. Default: no limit."),
+    cfg.IntOpt("links", min=0, help="Links in all of a project's networks. Default: no limit."),
+    cfg.IntOpt(
+        "refused_networks",
+        default=1000,
+        min=1,
+        help="A project with this many REJECTED and ERROR networks gets 429 until it deletes some.",
     ),
 ]
 
@@ -169,4 +226,5 @@ GROUPS: dict[str, list[cfg.Opt]] = {
     "fabric": list(FABRIC),
     "openstack": list(OPENSTACK),
     "quota": list(QUOTA),
+    "removals": list(REMOVALS),
 }

@@ -139,9 +139,11 @@ class Reader:
     def backlogs(self) -> list[Backlog]:
         return [Backlog(*row[:3], int(row[3])) for row in self._run(_BACKLOGS)]
 
-    def oldest(self, status: Status, limit: int) -> list[str]:
-        query = sa.select(networks.c.id).where(networks.c.status == status)
-        return list(self._run(query.order_by(networks.c.revision).limit(limit)).scalars())
+    def quiet_since(self, status: Status, time: float, limit: int) -> list[str]:
+        """The networks in this status that have had no event since."""
+        news = sa.exists().where(events.c.network_id == networks.c.id, events.c.time >= time)
+        query = sa.select(networks.c.id).where(networks.c.status == status, ~news)
+        return list(self._run(query.limit(limit)).scalars())
 
     def usage(self, project_id: str) -> Totals:
         names = "bandwidth", "cpu", "nodes", "links"

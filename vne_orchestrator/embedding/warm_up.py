@@ -3,6 +3,8 @@
 `python -m vne_orchestrator.embedding.warm_up` fills the cache after an install.
 """
 
+from typing import Any
+
 from vne_orchestrator.embedding.admission import decide
 from vne_orchestrator.embedding.algorithm import (
     DEFAULT_ALGORITHM,
@@ -15,17 +17,36 @@ from vne_orchestrator.embedding.rerouting import reroute
 from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
 from vne_orchestrator.model.substrate import Substrate, SubstrateLink, SubstrateNode
 
+# Each takes kernels of its own. The last is refused.
+_TERMS: tuple[dict[str, Any], ...] = (
+    {"bandwidth": 1},
+    {"bandwidth": 1, "max_latency": 2},
+    {"bandwidth": 1, "protected": True},
+    {"bandwidth": 5},
+)
+
 
 def warm_up(algorithm: Algorithm) -> None:
-    substrate = Substrate(
-        nodes=tuple(SubstrateNode(id=name, cpu=1) for name in "abc"),
-        links=tuple(SubstrateLink(source="b", target=name, bandwidth=1) for name in "ac"),
-    )
+    """A worker that met a kernel for the first time would spend its deadline on compiling it."""
     nodes = tuple(VirtualNode(id=name, cpu=1) for name in "xyz")
-    links = tuple(VirtualLink(source="y", target=name, bandwidth=1) for name in "xz")
-    decide(algorithm, Ledger(substrate), Request(nodes=nodes, links=links))
-    # Repairs, and requests with constraints, take a router with kernels of its own.
-    reroute(Ledger(substrate), links[0], "a", "c")
+    for terms in _TERMS:
+        links = tuple(VirtualLink(source="y", target=name, **terms) for name in "xz")
+        decide(algorithm, _triangle(), Request(nodes=nodes, links=links))
+    warm_up_repairs()
+
+
+def warm_up_repairs() -> None:
+    for terms in _TERMS:
+        reroute(_triangle(), VirtualLink(source="x", target="y", **terms), "a", "c")
+
+
+def _triangle() -> Ledger:
+    nodes = tuple(SubstrateNode(id=name, cpu=1) for name in "abc")
+    links = tuple(
+        SubstrateLink(source=one, target=other, bandwidth=4, latency=1)
+        for one, other in ("ab", "bc", "ca")
+    )
+    return Ledger(Substrate(nodes=nodes, links=links))
 
 
 if __name__ == "__main__":

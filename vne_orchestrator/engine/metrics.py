@@ -1,9 +1,11 @@
 """What the engine counts, for Prometheus."""
 
+from collections.abc import Iterable, Mapping
+
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from vne_orchestrator.embedding.admission import revenue_rate
-from vne_orchestrator.engine.draft import Draft
+from vne_orchestrator.model.network import Event, Network
 
 _SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _DECISIONS = {"admitted": "accepted", "rejected": "rejected", "deferred": "deferred"}
@@ -39,12 +41,12 @@ class Metrics:
         for outcome in _DECISIONS.values():
             self._decisions.labels(outcome)
 
-    def count(self, stored: Draft) -> None:
-        for event in stored.events:
+    def count(self, stored: Iterable[Event], networks: Mapping[str, Network]) -> None:
+        for event in stored:
             self._events.labels(event.kind).inc()
             if event.kind in _DECISIONS:
                 self._decisions.labels(_DECISIONS[event.kind]).inc()
             if event.kind == "admitted":
-                self._admitted_revenue.inc(revenue_rate(stored.networks[event.network_id].request))
+                self._admitted_revenue.inc(revenue_rate(networks[event.network_id].request))
             if event.kind == "repaired":
                 self._repairs.inc()

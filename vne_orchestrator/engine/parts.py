@@ -1,5 +1,6 @@
 """What a daemon is made of, put together from its settings."""
 
+import functools
 import threading
 import time
 from collections.abc import Callable
@@ -11,12 +12,13 @@ from vne_orchestrator.compute.driver import ComputeDriver, load_driver
 from vne_orchestrator.db import schema
 from vne_orchestrator.db.database import Database
 from vne_orchestrator.embedding.admission import ScanWindow
-from vne_orchestrator.embedding.algorithm import Algorithm, Settings, load_algorithm
-from vne_orchestrator.engine.allocation import Pools
-from vne_orchestrator.engine.books import Books
-from vne_orchestrator.engine.containment import Contained
+from vne_orchestrator.embedding.algorithm import Settings, load_algorithm
+from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.metrics import Metrics
-from vne_orchestrator.engine.observer import Observer
+from vne_orchestrator.engine.observe.books import Books
+from vne_orchestrator.engine.observe.observer import Observer
+from vne_orchestrator.engine.safeguards import Safeguards
+from vne_orchestrator.engine.search.workers import Workers
 from vne_orchestrator.fabric.controller import Controller
 from vne_orchestrator.formats.files import load
 from vne_orchestrator.model.errors import InvalidInput
@@ -28,24 +30,21 @@ class Parts:
     database: Database
     controller: Controller
     driver: ComputeDriver
-    make_algorithm: Callable[[], Algorithm]
+    workers: Workers
     window: ScanWindow
     pools: Pools
     audit_interval: float
-    evacuation_limit: int
-    clock: Callable[[], float] = time.time
+    safeguards: Safeguards = field(default_factory=Safeguards)
+    clock: Callable[[], float] = time.time  # only for dates and lifetimes
+    monotonic: Callable[[], float] = time.monotonic
     metrics: Metrics = field(default_factory=Metrics)
     news: threading.Event = field(default_factory=threading.Event)  # wakes the engine
     leading: threading.Event = field(default_factory=threading.Event)
+    last_good_pass: float | None = None  # of an engine in this process, by the monotonic clock
 
     def __post_init__(self) -> None:
-        self.algorithm = self.new_algorithm()
         self.books = Books(self.database)
-        self.observer = Observer(self.controller, self.driver, self.news.set)
-
-    def new_algorithm(self) -> Algorithm:
-        """One may keep state, so each thread needs its own. `algorithm` is the engine's."""
-        return Contained(self.make_algorithm())
+        self.observer = Observer(self.controller, self.driver, self.monotonic, self.news.set)
 
 
 def open_database(conf: cfg.ConfigOpts) -> Database:
@@ -80,7 +79,9 @@ def assemble(conf: cfg.ConfigOpts) -> Parts:
         database=database,
         controller=controller,
         driver=open_driver(conf, deployment),
-        make_algorithm=lambda: type(algorithm)(settings),
+        workers=Workers(
+            functools.partial(type(algorithm), settings), admission.workers, admission.deadline
+        ),
         window=ScanWindow(
             length=admission.window,
             max_deferrals=admission.max_deferrals,
@@ -91,5 +92,5 @@ def assemble(conf: cfg.ConfigOpts) -> Parts:
             vlans=conf.fabric.vlans, rule_ids=conf.fabric.rule_ids, subnet=conf.compute.subnet
         ),
         audit_interval=conf.fabric.audit_interval,
-        evacuation_limit=conf.compute.evacuation_limit,
+        safeguards=Safeguards(evacuation_limit=conf.compute.evacuation_limit, **conf.removals),
     )

@@ -4,202 +4,273 @@ Creating, deleting, repairing and recovering from a crash all take this path.
 """
 
 import time
-from collections.abc import Iterator
+from collections import defaultdict
 
-from vne_orchestrator.engine import outcomes, relocation
-from vne_orchestrator.engine.admission import Admission
-from vne_orchestrator.engine.books import Snapshot
-from vne_orchestrator.engine.builds import Builds, Job, Spawn, in_thread, spec_of
-from vne_orchestrator.engine.draft import Draft
-from vne_orchestrator.engine.health import assess
-from vne_orchestrator.engine.observer import NumberedSurvey
+from vne_orchestrator.compute.driver import CloudNetwork
+from vne_orchestrator.engine.act import housekeeping, outcomes, specs
+from vne_orchestrator.engine.act.commit import NOTICES, Commit, pause_inferred
+from vne_orchestrator.engine.act.fence import Fence
+from vne_orchestrator.engine.act.gate import Gate, takes
+from vne_orchestrator.engine.act.jobs import Job, Jobs, Spawn, Task, Work, in_thread
+from vne_orchestrator.engine.act.rules import Programming
+from vne_orchestrator.engine.decide import strays
+from vne_orchestrator.engine.decide.admission import Admission
+from vne_orchestrator.engine.decide.agenda import Agenda
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.decide.mending import Mending
+from vne_orchestrator.engine.decide.servers import follow_servers
+from vne_orchestrator.engine.decide.updates import Updates
+from vne_orchestrator.engine.diagnose.health import assess
+from vne_orchestrator.engine.observe.books import Snapshot
+from vne_orchestrator.engine.observe.clock import Clock
+from vne_orchestrator.engine.observe.observer import NumberedSurvey
+from vne_orchestrator.engine.observe.outages import Outages
+from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.parts import Parts
-from vne_orchestrator.engine.programming import Programming
-from vne_orchestrator.engine.repair import repair_routes
-from vne_orchestrator.engine.updates import apply_update
-from vne_orchestrator.engine.view import DOWN, View
+from vne_orchestrator.fabric.tables import Tables
 from vne_orchestrator.model.errors import Deposed
 from vne_orchestrator.model.network import Network, Status
 
-REJECTED_KEPT = 24 * 3600.0
+PULSE_INTERVAL = 5.0
+# A new engine lets nothing expire until it has its bearings, or has tried to for this long.
+BEARINGS_PATIENCE = 10.0
+
+_RESTORED = "the database is older than what the engine had done, as after a restore"
+_UNKNOWN_VMS = "the cloud has VMs that the database does not know, as after a restore"
 
 
 class Reconciler:
-    """Lives for one epoch. Whatever it keeps in memory, the next one finds out again."""
+    """Lives for one epoch. Whatever it keeps in memory, the next one finds out again.
+
+    It has its bearings once a survey of its own has been compared with the books. Until then it
+    boots nothing, admits nothing, and removes no rule that it cannot account for.
+    """
 
     def __init__(self, parts: Parts, spawn: Spawn = in_thread) -> None:
         self._parts = parts
+        now, self._began = parts.clock(), parts.monotonic()
+        highest = parts.books.highest_serial
         with parts.database.writing() as writer:
-            deployment = writer.begin_epoch()
+            if highest >= writer.serial:
+                writer.skip_past(highest)
+                pause_inferred(writer, _RESTORED, now)
+            deployment, pulse = writer.begin_epoch(), writer.pulse()
         self.epoch = deployment.epoch
-        self._admission = Admission(parts.algorithm, parts.window, parts.pools, parts.metrics)
-        self._builds = Builds(parts.driver, parts.observer, parts.news.set, spawn)
-        self._programming = Programming(parts, f"{deployment.id}/{deployment.epoch}")
-        self._seen: tuple[int, View | None, NumberedSurvey | None] = (-1, None, None)
-        self._needy: set[str] = set()  # could be mended if there were more room
-        self._removed: set[str] = set()  # leaving, and without VMs by now
+        self._books = parts.books.read()
+        self._clock = Clock(pulse, parts.safeguards.longest_expiry_wait, now, self._began)
+        self._fence = Fence(parts.controller, deployment)
+        self._gate = Gate(parts.safeguards, self._clock)
+        self._outages = Outages(parts.safeguards)
+        self._agenda = Agenda(parts.workers, parts.news.set)
+        self._mending = Mending(self._agenda, self._gate.may_evacuate)
+        self._updates = Updates(self._agenda, parts.pools)
+        self._admission = Admission(self._agenda, parts.window, parts.pools, parts.metrics)
+        self._jobs = Jobs(parts.driver, parts.observer, parts.news.set, spawn)
+        self._programming = Programming(
+            Tables(parts.controller, self._fence.token, parts.audit_interval)
+        )
+        self._lose_bearings()
+        self._is_first_survey = True
+        self._taken_in: NumberedSurvey | None = None
+        self._examined: tuple[int, View | None, frozenset[str]] = (-1, None, frozenset())
+        self._cleared: set[str] = set()  # leaving, and without VMs by now
         self._unassessed: set[str] = set()
+        self._pulse_at = self._tidy_at = self._began
 
     def close(self) -> None:
-        self._builds.cancel_all()
+        self._agenda.cancel_all()
+        self._jobs.cancel_all()
         self._programming.close()
 
     def run_pass(self) -> bool:
-        """True if it changed the database, in which case another pass should follow at once."""
-        parts, began, repaired = self._parts, time.monotonic(), False
-        now = parts.clock()
+        """True if there is more to do, in which case another pass should follow at once."""
+        try:
+            return self._run_pass()
+        except Deposed:
+            # If the database still takes our word, the controller knows an epoch that it has lost.
+            with self._parts.database.writing(self.epoch) as writer:
+                pause_inferred(writer, _RESTORED, self._parts.clock())
+            raise
+
+    def _run_pass(self) -> bool:
+        parts, began = self._parts, time.monotonic()
         # In this order, so that the books know every network that the survey saw.
-        survey, jobs = parts.observer.latest, self._builds.finished()
+        survey, jobs = parts.observer.latest, self._jobs.finished()
         books = self._read()
         view = parts.observer.view(books.drains)
-        suspects = self._suspects(books, view, survey)
+        self._clock.tick(parts.clock(), uptime := parts.monotonic(), books.pause)
+        if view and (highest := self._fence.renew(view.topology, books.serial, uptime)):
+            with parts.database.writing(self.epoch) as writer:
+                writer.skip_past(highest)
+                pause_inferred(writer, _RESTORED, self._clock.now)
+            return True
+        survey = survey if survey and survey.number > self._stale_surveys else None
+        self._outages.note(view, survey, uptime)
 
-        draft = Draft(books, view, now)
-        self._expire(draft, books)
+        draft = Draft(books, view, self._clock.now)
         jobs = [job for job in jobs if view or not outcomes.needs_view(job)]
-        waits = [outcomes.conclude(draft, parts.algorithm, self._builds, job) for job in jobs]
-        self._removed.update(_cleared_by(jobs, draft))
-        if view:
-            for network_id in suspects:
-                self._mend(draft, draft.networks[network_id], survey)
-            repaired = any(event.kind == "repaired" for event in draft.events)
-            if survey and not repaired:  # whose rules should not wait for a search
-                self._admit(draft, books, survey)
-        changed = self._commit(draft)
+        waits = [self._conclude(draft, job) for job in jobs]
+        is_news = bool(view and survey is not self._taken_in and self._programming.has_run)
+        waiting = self._decide(draft, view, survey if is_news else None, survey is not None)
+        repaired = any(event.kind == "repaired" for event in draft.events)
+        lost = self._commit(draft)
+        if is_news and survey and not (lost or draft.aside):
+            self._taken_in, self._has_bearings, self._is_first_survey = survey, True, False
+            self._jobs.forget_before(survey.number)
         for job, wait in zip(jobs, waits, strict=True):
-            self._builds.dismiss(job, now, wait)
-        self._seen = books.serial, view, survey
-        self._unassessed.update(suspects)
+            if job.network_id not in lost and not (job.work.task is Task.DISCARD and NOTICES in lost):
+                self._jobs.dismiss(job, uptime, wait)
+                self._cleared.update([job.network_id] if outcomes.has_cleared(job) else ())
+        busy = bool(waiting) or not draft.is_empty
 
-        books = self._read() if changed else books
-        self._start_work(books, survey, now)
-        if view is None:
-            return changed
-        draft = Draft(books, view, now)
-        self._unassessed |= self._programming.run(draft, books)
-        if repaired:
-            parts.metrics.repair_seconds.observe(time.monotonic() - began)
-        self._assess_all(draft, books)
-        changed |= self._commit(draft)
-        self._unassessed.clear()
-        return changed
+        books = books if draft.is_empty else self._read()
+        self._start_work(books)
+        if view:
+            busy |= not self._programming.has_run
+            draft = Draft(books, view, self._clock.now)
+            self._unassessed |= self._programming.run(draft, uptime, not self._has_bearings)
+            if repaired:
+                parts.metrics.repair_seconds.observe(time.monotonic() - began)
+            self._assess(draft, waiting | lost)
+            self._unassessed |= self._commit(draft)
+            busy |= not draft.is_empty or self._programming.has_backlog
+        self._keep_house()
+        return busy
 
     def _read(self) -> Snapshot:
-        books = self._parts.books.read()
-        if books.epoch != self.epoch:
-            raise Deposed(f"epoch {books.epoch} has begun")
+        before, books = self._books, self._parts.books.read()
+        if books.rewinds != before.rewinds:
+            raise Deposed("the database has gone back")
+        if books.deployment.epoch != self.epoch:
+            raise Deposed(f"epoch {books.deployment.epoch} has begun")
+        if books is not before:
+            if before.placed - books.placed - self._cleared:  # a row is lost or set aside
+                self._lose_bearings()
+            self._books = books
+            self._cleared &= books.placed
+            self._gate.note(books.pause)
         return books
 
-    def _commit(self, draft: Draft) -> bool:
+    def _lose_bearings(self) -> None:
+        self._has_bearings = False
+        self._stale_surveys = self._parts.observer.hurry()
+
+    def _commit(self, draft: Draft) -> set[str]:
+        """Returns the networks whose changes were not stored."""
         if draft.is_empty:
-            return False
-        self._parts.books.expect(draft.commit(self._parts.database, self.epoch))
-        self._parts.metrics.count(draft)
-        self._removed -= {network.id for network in draft.removed}
-        return True
+            return set()
+        commit = Commit(draft, self._parts.database, self._parts.books, self.epoch)
+        commit.run()
+        self._parts.metrics.count(commit.events, draft.networks)
+        return commit.lost
 
-    def _suspects(
-        self, books: Snapshot, view: View | None, survey: NumberedSurvey | None
-    ) -> list[str]:
-        """The networks for which anything may have changed, oldest first."""
-        serial, seen_view, seen_survey = self._seen
-        if view is not seen_view or survey is not seen_survey:
-            return list(books.networks)
-        if books.serial == serial:
-            return []
-        self._needy &= books.networks.keys()
-        return [i for i, n in books.networks.items() if n.revision > serial or i in self._needy]
+    def _conclude(self, draft: Draft, job: Job) -> bool:
+        with draft.guard(job.network_id):
+            return outcomes.conclude(draft, self._jobs, job)
+        return False
 
-    def _expire(self, draft: Draft, books: Snapshot) -> None:
-        for network in books.mortal:
-            if network.status is Status.REJECTED and draft.now > network.updated_at + REJECTED_KEPT:
-                draft.removed.append(network)
-            elif network.placement and network.status is not Status.DELETING:
-                expires_at = network.expires_at
-                if expires_at is not None and draft.now >= expires_at:
-                    draft.change(network, status=Status.DELETING, reason=None, update=None)
-                    draft.note(network, "expired", "its lifetime is over")
+    def _decide(
+        self, draft: Draft, view: View | None, news: NumberedSurvey | None, cloud_answers: bool
+    ) -> set[str]:
+        """Returns the networks whose repair has to wait for the next pass."""
+        books = draft.books
+        for row in books.bad_rows.values():
+            if row.id not in books.set_aside:
+                draft.aside[row.id] = strays.row_aside(row, draft.now)
+        if news:
+            self._take_in(draft, news)
+        if self._has_bearings or self._clock.uptime > self._began + BEARINGS_PATIENCE:
+            self._gate.expire(draft)
+        if view is None:
+            return set()
+        self._mending.dead_hosts = dead = self._outages.dead
+        serial, seen_view, seen_dead = self._examined
+        serial = serial if view is seen_view and dead == seen_dead else -1
+        networks = books.networks.values() if serial != books.serial else ()
+        suspects = [*(network.id for network in networks if network.revision > serial), *draft.changed]
+        self._mending.examine(draft, suspects)
+        self._examined = books.serial, view, dead
+        self._unassessed.update(books.networks if news else suspects)
+        waiting = self._mending.repair(draft)
+        if any(event.kind == "repaired" for event in draft.events):
+            return waiting  # its rules should wait for nothing
+        if self._has_bearings and not draft.aside:
+            self._agenda.conclude(draft)
+        self._mending.search(draft, again=False)
+        if self._has_bearings and cloud_answers:
+            self._updates.run(draft)
+            self._admission.run(draft, self._clock.uptime)
+        self._mending.search(draft, again=True)
+        return waiting
 
-    def _mend(self, draft: Draft, network: Network, survey: NumberedSurvey | None) -> None:
-        if network.placement is None or network.is_leaving:
-            return
-        algorithm, whole = self._parts.algorithm, True
-        if survey and network.built and self._builds.is_surveyed(network.id, survey.number):
-            servers = survey.survey.networks.get(network.id, ())
-            network = relocation.follow_servers(draft, network, servers)
-        if survey and network.request.evacuate and self._may_evacuate(draft.view):
-            whole &= relocation.evacuate(draft, algorithm, network)
-        whole &= repair_routes(draft, draft.networks[network.id])
-        if survey and draft.view.is_complete:
-            whole &= relocation.start_migration(draft, algorithm, draft.networks[network.id])
-        (self._needy.discard if whole else self._needy.add)(network.id)
+    def _take_in(self, draft: Draft, news: NumberedSurvey) -> None:
+        def is_surveyed(network_id: str) -> bool:
+            return self._jobs.is_surveyed(network_id, news.number)
 
-    def _may_evacuate(self, view: View) -> bool:
-        down = sum(view.host_status(host) == DOWN for host in view.access_links)
-        return 0 < down <= self._parts.evacuation_limit
+        survey = news.survey
+        self._admission.foreign_vlans = survey.foreign_vlans
+        for network_id in filter(is_surveyed, draft.books.networks):
+            network = draft.networks[network_id]
+            if network.placement and not network.is_leaving:
+                with draft.guard(network_id):
+                    servers = survey.networks.get(network_id, CloudNetwork()).servers
+                    follow_servers(draft, network, servers)
+        strays.sweep(draft, survey, is_surveyed, lambda: self._programming.traces(draft.view))
+        new = [item for i, item in draft.aside.items() if item and i not in draft.books.set_aside]
+        if self._is_first_survey and any(i.servers and i.id not in draft.books.bad_rows for i in new):
+            draft.pause_for = _UNKNOWN_VMS
+        if not draft.aside:
+            strays.give_way(draft, self._parts.pools, survey)
 
-    def _admit(self, draft: Draft, books: Snapshot, survey: NumberedSurvey) -> None:
-        parts = self._parts
-        busy = [draft.networks[n.id] for n in books.unsettled]
-        for network in busy:
-            placement = network.placement
-            if (
-                network.update
-                and placement
-                and not placement.destination
-                and draft.view.is_complete
-            ):
-                apply_update(draft, parts.algorithm, parts.pools, network)
-                self._builds.hurry(network.id)
-        queue = [network for network in busy if network.status is Status.QUEUED]
-        leaving = [n for n in (*busy, *draft.changed.values()) if n.is_leaving and n.placement]
-        self._admission.run(draft, queue, leaving, survey.survey.foreign_vlans)
-
-    def _start_work(self, books: Snapshot, survey: NumberedSurvey | None, now: float) -> None:
+    def _start_work(self, books: Snapshot) -> None:
+        survey, dead = self._parts.observer.remembered, self._outages.dead
+        wanted: dict[str, list[Work]] = defaultdict(list)
         for network in books.unsettled:
-            if network.placement is None:
-                continue
-            if network.is_leaving:
-                if network.id not in self._removed:
-                    self._builds.ensure(network.id, None, now)
-            elif not network.built:
-                self._builds.ensure(network.id, spec_of(network), now)
-        if survey:
-            for orphan in sorted(survey.survey.networks.keys() - books.placed):
-                if self._builds.is_surveyed(orphan, survey.number):
-                    self._builds.ensure(orphan, None, now)
-            self._builds.forget_before(survey.number)
+            if network.placement and network.id not in self._cleared:
+                if network.is_leaving or network.leaving:
+                    wanted[network.id] += self._gate.removal(books.pause, network, survey, dead)
+                if not (network.is_leaving or self._is_first_survey):
+                    wanted[network.id] += specs.building(network, survey.hosts)
+        for item in books.set_aside.values() if self._has_bearings else ():
+            owner = books.networks.get(item.network_id)
+            wanted[item.network_id] += self._gate.discarding(books.pause, item, owner)
+        self._jobs.keep_to(wanted, self._clock.uptime)
 
-    def _assess_all(self, draft: Draft, books: Snapshot) -> None:
+    def _assess(self, draft: Draft, not_yet: set[str]) -> None:
+        books, found = draft.books, self._parts.observer.remembered.networks
         for network in books.unsettled:
-            if network.is_leaving:
+            if takes(books.pause, network):
                 self._finish_leaving(draft, network)
-            elif network.status in (Status.BUILDING, Status.UPDATING):
+            elif network.status in (Status.BUILDING, Status.UPDATING) and not network.update:
                 self._unassessed.add(network.id)
-        for network_id in self._unassessed & books.placed:
-            if not books.networks[network_id].is_leaving:
-                servers = self._parts.observer.remembered.networks.get(network_id, ())
-                assess(draft, self._programming, books.networks[network_id], servers)
+        for network_id in self._unassessed & books.placed - not_yet:
+            if not (network := books.networks[network_id]).is_leaving:
+                with draft.guard(network_id):
+                    servers = found.get(network_id, CloudNetwork()).servers
+                    assess(draft, self._programming, network, servers)
+        self._unassessed &= not_yet
 
     def _finish_leaving(self, draft: Draft, network: Network) -> None:
         if network.placement and not (
-            network.id in self._removed and self._programming.is_cleared(draft.view, network)
+            network.id in self._cleared and self._programming.is_cleared(draft.view, network)
         ):
             return
         if network.status is Status.DELETING:
-            draft.removed.append(network)
+            draft.removed[network.id] = network
             draft.note(network, "deleted", "nothing is left of it")
         else:
             assert network.failure is not None
-            draft.change(network, status=Status.ERROR, reason=network.failure, placement=None)
+            failed = {"status": Status.ERROR, "reason": network.failure}
+            draft.change(network, placement=None, leaving=(), **failed)
             draft.note(network, "failed", network.failure.detail)
-            self._removed.discard(network.id)
 
-
-def _cleared_by(jobs: list[Job], draft: Draft) -> Iterator[str]:
-    """The leaving networks of which these jobs have left nothing in the cloud."""
-    for job in jobs:
-        network = draft.networks.get(job.network_id)
-        succeeded = job.spec is None and not job.error and not job.cancelled.is_set()
-        if succeeded and network and network.is_leaving:
-            yield network.id
+    def _keep_house(self) -> None:
+        database, clock = self._parts.database, self._clock
+        pulse = clock.pulse
+        if clock.uptime >= self._tidy_at and not pulse.expiry_waits:
+            more = housekeeping.tidy(database, self.epoch, clock.now)
+            self._tidy_at = clock.uptime + (0 if more else housekeeping.INTERVAL)
+        if clock.uptime >= self._pulse_at or clock.has_news:
+            database.record_pulse(self.epoch, pulse)
+            self._pulse_at, clock.has_news = clock.uptime + PULSE_INTERVAL, False
+        self._parts.last_good_pass = self._parts.monotonic()

@@ -3,10 +3,11 @@
 import gc
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 from oslo_config import cfg
 
-from vne_orchestrator.embedding.warm_up import warm_up
+from vne_orchestrator.embedding.warm_up import warm_up_repairs
 from vne_orchestrator.engine.leadership import Leadership
 from vne_orchestrator.engine.parts import assemble
 
@@ -18,9 +19,8 @@ class Service:
     def __init__(self, conf: cfg.ConfigOpts, *, may_lead: bool) -> None:
         self.parts = assemble(conf)
         self._survey_interval = conf.compute.survey_interval
-        self._leadership = (
-            Leadership(self.parts, conf.coordination.backend_url) if may_lead else None
-        )
+        lock = conf.coordination.backend_url, conf.coordination.stall_timeout
+        self._leadership = Leadership(self.parts, *lock) if may_lead else None
         self._stopping = threading.Event()
         self._engine: threading.Thread | None = None
 
@@ -28,10 +28,13 @@ class Service:
         observer, stopping = self.parts.observer, self._stopping
         _thread("fabric", observer.watch_fabric, stopping)
         _thread("cloud", observer.watch_cloud, stopping, self._survey_interval)
-        warm_up(self.parts.algorithm)
+        with ThreadPoolExecutor(1) as beside:
+            workers = beside.submit(self.parts.workers.open)
+            warm_up_repairs()
+            workers.result()
         calm_the_collector()
         if self._leadership:
-            self._engine = _thread("engine", self._leadership.run, stopping)
+            self._engine = _thread("leadership", self._leadership.run, stopping)
 
     def stop(self) -> None:
         """Lets the pass end and gives up the lock. VMs and rules stay as they are."""
@@ -39,6 +42,7 @@ class Service:
         self.parts.news.set()
         if self._engine:
             self._engine.join(_PATIENCE)
+        self.parts.workers.close()
         self.parts.database.close()  # which leaves all of an SQLite database in its one file
 
 

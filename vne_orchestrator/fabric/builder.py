@@ -1,15 +1,16 @@
 """The rules that carry a network. Creating, repairing and verifying all use this one builder."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from vne_orchestrator.fabric.rules import Flow, Group, Meter, Rule
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, Hop, hops_of
-from vne_orchestrator.model.network import Placement, Vm
+from vne_orchestrator.model.network import Placement
 from vne_orchestrator.model.quantities import milli
+from vne_orchestrator.model.vm import Vm
 
 COOKIE = 0x564E << 48  # "VN"; then 16 bits of VLAN and 32 of rule id
 LINK_PRIORITY = 30000
@@ -28,16 +29,33 @@ def vlan_of(flow: Flow) -> int:
     return flow.cookie >> 32 & 0xFFFF
 
 
-def build_rules(placement: Placement, topology: Topology) -> dict[str, list[Rule]]:
-    """By datapath id. A rule that names a port which is not there now is left out."""
+def rule_id_of(flow: Flow) -> int:
+    return flow.cookie & 0xFFFFFFFF
+
+
+def macs_of(flow: Flow) -> tuple[str, str]:
+    """The sender's and the receiver's."""
+    match = dict(flow.match)
+    rewritten = (action.partition(":")[2] for action in flow.actions if "eth_dst:" in action)
+    return match.get("eth_src", ""), next(rewritten, match.get("eth_dst", ""))
+
+
+def build_rules(
+    placement: Placement, topology: Topology, links: Iterable[int] | None = None
+) -> dict[str, list[Rule]]:
+    """By datapath id, for all links or for those at these positions.
+
+    A rule that names a port which is not there now is left out.
+    """
     rules: dict[str, list[Rule]] = defaultdict(list)
-    for route, ids in zip(placement.embedding.links, placement.rule_ids, strict=True):
+    for index in range(len(placement.rule_ids)) if links is None else links:
+        route = placement.embedding.links[index]
         if not route.paths or not route.paths[0].links:
             continue
         path, backup = hops_of(route.paths[0]), hops_of(route.backup) if route.backup else []
         vms = placement.vms[route.source], placement.vms[route.target]
         rate = min(max(milli(route.paths[0].bandwidth), LEAST_RATE), MOST_RATE)
-        for rule_id in ids:
+        for rule_id in placement.rule_ids[index]:
             direction = _Direction(topology, placement.vlan, rule_id, rate, *vms)
             for dpid, rule in direction.rules(path, backup):
                 if rule is not None:

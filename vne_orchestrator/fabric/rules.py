@@ -19,6 +19,12 @@ class Flow(NamedTuple):
     def key(self) -> Key:
         return "flow", self.table, self.priority, self.match
 
+    @property
+    def needs(self) -> list[Key]:
+        """The meter and the group that it uses."""
+        actions = (action.partition(":") for action in self.actions)
+        return [(kind, int(which)) for kind, _, which in actions if kind in ("meter", "group")]
+
 
 class Meter(NamedTuple):
     id: int

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -12,9 +12,10 @@ from vne_orchestrator.fabric.controller import (
     CONNECTIONS,
     Controller,
     ControllerError,
+    FabricTaken,
     SwitchRefused,
 )
-from vne_orchestrator.fabric.rules import Key, Meter, Rule
+from vne_orchestrator.fabric.rules import Flow, Key, Meter, Rule
 from vne_orchestrator.fabric.topology import Topology
 
 LOG = logging.getLogger(__name__)
@@ -35,26 +36,36 @@ class _Table:
     held: dict[Key, Rule] = field(default_factory=dict)
     owner: dict[Key, str] = field(default_factory=dict)
     dirty: set[Key] = field(default_factory=set)  # where wanted and held may differ
+    spared: set[Key] = field(default_factory=set)  # held for no owner, and left as they are
     session: str | None = None  # the connection for which `held` is known
     read_at: float = 0.0
     retry_at: float = 0.0
     cautious: bool = False  # after a refusal, each owner's rules go in a bundle of their own
 
     def verb(self, key: Key) -> str | None:
-        if self.wanted.get(key) == self.held.get(key):
+        if self.wanted.get(key) == self.held.get(key) or key in self.spared:
             return None
         return "add" if key not in self.held else "change" if key in self.wanted else "remove"
 
+    def spare(self, spares: Callable[[Flow], bool]) -> None:
+        """With a flow go its meter and its group, even if an owner wants those ids."""
+        loose = (self.held.get(key) for key in self.dirty | self.spared if key not in self.owner)
+        flows = [rule for rule in loose if isinstance(rule, Flow) and rule.key != DROP.key]
+        keys = {key for flow in filter(spares, flows) for key in (flow.key, *flow.needs)}
+        self.dirty |= self.spared - keys
+        self.spared = keys & self.held.keys()
+
 
 class Tables:
-    """`engine` is the fencing token. An owner is a network's id."""
+    """`engine` is the fencing token. An owner is a network's id. Times are monotonic."""
 
     def __init__(self, controller: Controller, engine: str, audit_interval: float) -> None:
         self._controller = controller
         self._engine = engine
         self._audit_interval = audit_interval
         self._tables: dict[str, _Table] = {}
-        self._keys: dict[str, set[tuple[str, Key]]] = {}
+        self._keys: dict[str, dict[Hashable, list[tuple[str, Key]]]] = {}  # by owner and part
+        self._spares: Callable[[Flow], bool] = lambda _: True
         self._lingers_until: dict[str, float] = {}
         self._refusals: dict[str, tuple[str, float]] = {}
         self._drift: list[tuple[str, str]] = []
@@ -64,30 +75,59 @@ class Tables:
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def want(self, owner: str, rules: RulesBySwitch) -> None:
-        """Replace all that `owner` wants. Nothing is sent before `sync`."""
-        keys = set()
+    def want(self, owner: str, part: Hashable, rules: RulesBySwitch) -> None:
+        """Replace one part of what `owner` wants. Nothing is sent before `sync`."""
+        keys, parts = [], self._keys.setdefault(owner, {})
         for dpid, some in rules.items():
             table = self._table(dpid)
             for rule in some:
-                keys.add((dpid, rule.key))
-                table.wanted[rule.key], table.owner[rule.key] = rule, owner
-                table.dirty.add(rule.key)
-        for dpid, key in self._keys.pop(owner, set()) - keys:
+                keys.append((dpid, key := rule.key))
+                table.wanted[key], table.owner[key] = rule, owner
+                table.dirty.add(key)
+        for dpid, key in set(parts.pop(part, ())).difference(keys):
             table = self._tables[dpid]
-            if table.owner[key] == owner:  # else its id has passed to another network
-                del table.wanted[key]
+            if table.owner.get(key) == owner:  # else its id has passed to another network
+                table.wanted.pop(key, None)
                 table.dirty.add(key)
         self._refusals.pop(owner, None)
         if keys:
-            self._keys[owner] = keys
-        else:
+            parts[part] = keys
+        elif not parts:
+            del self._keys[owner]
             self._lingers_until.pop(owner, None)
+
+    def disown(self, owner: str) -> None:
+        """Its rules become nobody's, and stay if they are spared."""
+        for dpid, key in self._keys_of(owner):
+            table = self._tables[dpid]
+            if table.owner.get(key) == owner:
+                del table.owner[key]
+                table.wanted.pop(key, None)
+                table.dirty.add(key)
+        self._keys.pop(owner, None)
+        self._refusals.pop(owner, None)
+
+    def spare(self, spares: Callable[[Flow], bool]) -> None:
+        """Of the flows that nobody wants or wanted, only those that fail this test are removed."""
+        self._spares = spares
+        for table in self._tables.values():
+            if table.spared:
+                table.spare(spares)
+
+    def spared(self) -> dict[str, dict[Key, Rule]]:
+        return {
+            dpid: {key: table.held[key] for key in table.spared & table.held.keys()}
+            for dpid, table in self._tables.items()
+            if table.spared
+        }
 
     def sync(self, topology: Topology, now: float) -> None:
         """New rules go in everywhere before any old one changes, and removal comes last."""
         tables = [self._table(dpid) for dpid in topology.switches]
         self._read(tables, topology, now)
+        for table in tables:
+            if table.dirty:
+                table.spare(self._spares)
         self._lingers_until = {o: due for o, due in self._lingers_until.items() if due > now}
         held_back = {owner for owner, (_, due) in self._refusals.items() if due > now}
         for verb in ("add", "change"):
@@ -101,7 +141,7 @@ class Tables:
     def confirmed(self, owner: str, dpids: Iterable[str], topology: Topology) -> bool:
         """Whether these switches are known to hold all that `owner` wants."""
         return all(self.is_known(dpid, topology) for dpid in dpids) and not any(
-            self._tables[dpid].verb(key) for dpid, key in self._keys.get(owner, ())
+            self._tables[dpid].verb(key) for dpid, key in self._keys_of(owner)
         )
 
     def cleared(self, owner: str, dpids: Iterable[str], topology: Topology) -> bool:
@@ -124,6 +164,9 @@ class Tables:
         """The owners and switches of confirmed rules that were since found altered or gone."""
         found, self._drift = self._drift, []
         return found
+
+    def _keys_of(self, owner: str) -> Iterable[tuple[str, Key]]:
+        return (each for keys in self._keys.get(owner, {}).values() for each in keys)
 
     def _table(self, dpid: str) -> _Table:
         if dpid not in self._tables:
@@ -159,7 +202,7 @@ class Tables:
             table.session, table.retry_at = None, now + RETRY_SILENT
             return
         differing = {k for k in table.wanted.keys() | found if table.wanted.get(k) != found.get(k)}
-        altered = {table.owner.get(key) for key in differing if not table.verb(key)}
+        altered = {table.owner.get(k) for k in differing - table.spared if not table.verb(k)}
         self._drift += ((owner, table.dpid) for owner in altered if owner)
         table.dirty |= differing
         table.held = {k: v if k in differing else table.wanted[k] for k, v in found.items()}
@@ -214,7 +257,7 @@ class Tables:
             if len(batch) == 1:
                 self._refusals[next(iter(batch))] = str(error), now + RETRY_REFUSED
             return True
-        except ControllerError as error:
+        except (ControllerError, FabricTaken) as error:
             LOG.warning("Cannot %s rules on %s: %s", verb, table.dpid, error)
             table.session, table.retry_at = None, now + RETRY_SILENT
             return False

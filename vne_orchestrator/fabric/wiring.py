@@ -4,6 +4,7 @@ import functools
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
+from vne_orchestrator.embedding.ledger import loads_of
 from vne_orchestrator.model.embedding import Embedding, Path
 
 
@@ -41,6 +42,9 @@ def hops_of(path: Path) -> list[Hop]:
     return hops
 
 
+def ports_of(embedding: Embedding) -> set[End]:
+    return {end for link in loads_of(embedding) for end in ends_of(link)}
+
+
 def switches_of(embedding: Embedding) -> set[str]:
-    links = (link for route in embedding.links for link, _ in route.loads())
-    return {end.dpid for link in links for end in ends_of(link)}
+    return {end.dpid for end in ports_of(embedding)}

@@ -2,8 +2,9 @@
 
 import enum
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from vne_orchestrator.model.embedding import Decision, Embedding, Reason
 from vne_orchestrator.model.request import Request
@@ -52,6 +53,10 @@ class Placement:
     def nodes_in(self, *states: VmState) -> list[str]:
         return [node for node, vm in self.vms.items() if vm.state in states]
 
+    def with_vms(self, nodes: Iterable[str], **fields: Any) -> "Placement":
+        changed = {node: replace(self.vms[node], **fields) for node in nodes}
+        return replace(self, vms={**self.vms, **changed})
+
     @functools.cached_property
     def is_built(self) -> bool:
         """Whether every VM has come to run, behind a port that is set up for its links."""
@@ -80,6 +85,13 @@ class Order:
 
     asked: Request
     sized: Request
+
+    def on_terms_of(self, other: Request) -> "Order":
+        """With the other's lifetime and `evacuate`, for which nothing has to be built."""
+        terms: dict[str, Any] = {"lifetime": other.lifetime, "evacuate": other.evacuate}
+        if all(getattr(self.asked, name) == value for name, value in terms.items()):
+            return self
+        return Order(asked=replace(self.asked, **terms), sized=replace(self.sized, **terms))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,9 +128,30 @@ class Network:
 
     @property
     def expires_at(self) -> float | None:
-        if self.started_at is None or self.request.lifetime is None:
-            return None
-        return self.started_at + self.request.lifetime
+        """An update's lifetime counts from the moment that it is acknowledged."""
+        lifetime = (self.update or self.order).sized.lifetime
+        return None if self.started_at is None or lifetime is None else self.started_at + lifetime
+
+    @property
+    def staged_nodes(self) -> list[str]:
+        """Those that its update adds, once that is being built."""
+        vms = self.stage.placement.vms if self.stage else {}
+        return [node for node in vms if node not in self.placed.vms]
+
+    @property
+    def vms(self) -> list[Vm]:
+        """All that it answers for: its nodes', its update's, and those that are leaving."""
+        vms = list(self.placement.vms.values()) if self.placement else []
+        if self.stage:
+            vms += (self.stage.placement.vms[node] for node in self.staged_nodes)
+        return vms + [each.vm for each in self.leaving]
+
+    @property
+    def is_at_rest(self) -> bool:
+        """None of its VMs is coming, going or moving."""
+        placement = self.placement
+        busy = self.update or self.leaving or (placement and placement.destination)
+        return placement is not None and placement.is_built and not busy
 
     @property
     def is_leaving(self) -> bool:

@@ -22,10 +22,17 @@ class Vm:
     state: VmState = VmState.PLANNED
     server_id: str | None = None
     wired: bool = False  # its port has the limit and the filters of its present links
+    refusal: str | None = None  # what the cloud said, while it is REFUSED
 
     @property
     def has_run(self) -> bool:
         return self.state in (VmState.RUNNING, VmState.MIGRATING)
+
+    def is_served_by(self, server: "Server") -> bool:
+        """Until one has run, a boot that answered late may have left it two."""
+        if self.has_run and self.server_id:
+            return server.id == self.server_id
+        return server.serial == self.serial
 
 
 class Warrant(enum.StrEnum):

@@ -1,42 +1,88 @@
 """Brings the switches' rules in line with the books."""
 
-import contextlib
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
-from vne_orchestrator.engine.books import Snapshot
-from vne_orchestrator.engine.draft import Draft
-from vne_orchestrator.engine.parts import Parts
-from vne_orchestrator.engine.view import UNKNOWN, View
-from vne_orchestrator.fabric.builder import build_rules
-from vne_orchestrator.fabric.controller import ControllerError
+from vne_orchestrator.engine.act import gate
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.decide.strays import stray_macs
+from vne_orchestrator.engine.observe.books import Snapshot
+from vne_orchestrator.engine.observe.view import UNKNOWN, View
+from vne_orchestrator.embedding.ledger import loads_of
+from vne_orchestrator.fabric.builder import build_rules, macs_of, vlan_of
+from vne_orchestrator.fabric.rules import Flow
 from vne_orchestrator.fabric.tables import Tables
 from vne_orchestrator.fabric.topology import Topology
-from vne_orchestrator.fabric.wiring import End, ends_of, switches_of
-from vne_orchestrator.model.embedding import Reason
+from vne_orchestrator.fabric.tracing import Trace, traces
+from vne_orchestrator.fabric.wiring import End, ports_of, switches_of
+from vne_orchestrator.model.embedding import Reason, Route
 from vne_orchestrator.model.network import Network, Placement, Status
+
+# Of one network. A large one gets its rules over several passes, and holds up no repair.
+LINKS_PER_PASS = 24
+
+RuleIds = tuple[int, int]
+
+
+@dataclass
+class _Feed:
+    """A network's links on their way to the tables, each known by its rule ids."""
+
+    placement: Placement | None = None
+    given: dict[RuleIds, Route | None] = field(default_factory=dict)
+    to_give: dict[RuleIds, int | None] = field(default_factory=dict)  # its position, or gone
+
+    def aim_at(self, placement: Placement | None, anew: bool) -> None:
+        if anew or (placement and self.placement and placement.vlan != self.placement.vlan):
+            self.given = dict.fromkeys(self.given)
+        self.placement = placement
+        routes = placement.embedding.links if placement else ()
+        now = {ids: index for index, ids in enumerate(placement.rule_ids if placement else ())}
+        self.to_give = {ids: None for ids in self.given if ids not in now}
+        for ids, index in now.items():
+            if (given := self.given.get(ids)) is not routes[index] and given != routes[index]:
+                self.to_give[ids] = index
 
 
 class Programming:
-    def __init__(self, parts: Parts, engine: str) -> None:
-        self._parts = parts
-        self._engine = engine
-        self._tables = Tables(parts.controller, engine, parts.audit_interval)
-        self._wanted: dict[str, Placement] = {}
-        self._serial = -1
+    def __init__(self, tables: Tables) -> None:
+        self.has_run = False
+        self._tables = tables
+        self._feeds: dict[str, _Feed] = {}
+        self._hungry: dict[str, _Feed] = {}
+        self._books: Snapshot | None = None
+        self._cautious = True
         self._topology: Topology | None = None
-        self._fenced_run: str | None = None
         self._numbers: dict[End, int] = {}
         self._last_numbers: dict[End, int] = {}  # also of ports that are absent now
         self._watched: set[str] = set()
 
+    @property
+    def has_backlog(self) -> bool:
+        return bool(self._hungry)
+
     def close(self) -> None:
         self._tables.close()
 
-    def run(self, draft: Draft, books: Snapshot) -> set[str]:
-        """Returns the networks whose standing with the switches may have changed."""
-        topology = draft.view.topology
-        self._fence(topology)
-        touched = self._want(draft, books, topology)
-        self._tables.sync(topology, draft.now)
+    def run(self, draft: Draft, uptime: float, cautious: bool) -> set[str]:
+        """Returns the networks whose standing with the switches may have changed.
+
+        While it is `cautious`, rules of VMs that the books do not know are all left in place.
+        """
+        books, topology = draft.books, draft.view.topology
+        if books is not self._books or cautious != self._cautious:
+            self._tables.spare(_sparing(books, cautious))
+        if books is not self._books or topology is not self._topology:
+            self._aim(draft, books, topology)
+        self._books, self._topology, self._cautious = books, topology, cautious
+        touched = set(self._hungry)
+        for network_id in touched:
+            with draft.guard(network_id):
+                self._feed(network_id, topology, LINKS_PER_PASS)
+        self._tables.sync(topology, uptime)
+        self.has_run = True
         for owner, dpid in set(self._tables.take_drift()):
             if network := books.networks.get(owner):
                 name = draft.view.switch_names[dpid]
@@ -45,22 +91,27 @@ class Programming:
         unsettled = self._watched | touched
         self._watched = {
             each
-            for each in unsettled
-            if each in self._wanted and not self.is_confirmed(draft.view, books.networks[each])
+            for each in unsettled & self._feeds.keys()
+            if not self.is_confirmed(draft.view, books.networks[each])
         }
         return unsettled
 
+    def traces(self, view: View) -> Iterator[Trace]:
+        """Of the rules that are spared."""
+        return traces(self._tables.spared(), view.topology)
+
     def is_confirmed(self, view: View, network: Network) -> bool:
         embedding = network.placed.embedding
-        links = (link for route in embedding.links for link, _ in route.loads())
-        if network.status is Status.DEGRADED and UNKNOWN in map(view.link_status, links):
+        if network.id in self._hungry or network.id not in self._feeds:
+            return False
+        if network.status is Status.DEGRADED and UNKNOWN in map(view.link_status, loads_of(embedding)):
             return False
         return self._tables.confirmed(network.id, switches_of(embedding), view.topology)
 
     def is_cleared(self, view: View, network: Network) -> bool:
         """A switch that is gone does not hold up a delete: it is swept when it returns."""
         dpids = switches_of(network.placed.embedding)
-        if UNKNOWN in map(view.switch_status, dpids):
+        if network.id in self._feeds or UNKNOWN in map(view.switch_status, dpids):
             return False
         return self._tables.cleared(network.id, dpids, view.topology)
 
@@ -68,36 +119,44 @@ class Programming:
         detail = self._tables.refusal(network.id)
         return Reason("rules_refused", detail) if detail else None
 
-    def _fence(self, topology: Topology) -> None:
-        """Once for each run of the controller, which keeps the epoch only in memory."""
-        if topology.run != self._fenced_run:
-            with contextlib.suppress(ControllerError):
-                self._parts.controller.fence(self._engine)
-                self._fenced_run = topology.run
-
-    def _want(self, draft: Draft, books: Snapshot, topology: Topology) -> set[str]:
-        if books.serial == self._serial and topology is self._topology:
-            return set()
+    def _aim(self, draft: Draft, books: Snapshot, topology: Topology) -> None:
         changed_ports, renumbered = self._port_changes(topology)
-        placed = books.placed - {network.id for network in books.unsettled if network.is_leaving}
-        touched = self._wanted.keys() - placed
-        for network_id in touched:
-            self._tables.want(network_id, {})
-            del self._wanted[network_id]
+        for network_id in self._feeds.keys() - books.placed:  # its row is lost or set aside
+            self._tables.disown(network_id)
+            del self._feeds[network_id]
+            self._hungry.pop(network_id, None)
+        taken = {network.id for network in books.unsettled if gate.takes(books.pause, network)}
         for network_id, network in books.networks.items():
-            before = self._wanted.get(network_id)
-            if (network.placement is before and not changed_ports) or network_id not in placed:
+            placement = None if network_id in taken else network.placement
+            feed = self._feeds.get(network_id)
+            if (feed.placement if feed else None) is placement and not (feed and changed_ports):
                 continue
-            placement = self._wanted[network_id] = network.placed
-            ports = _ports_of(placement) if changed_ports else set()
-            if before != placement or ports & changed_ports:
-                self._tables.want(network_id, build_rules(placement, topology))
-                touched.add(network_id)
-            for end in ports & renumbered:
-                detail = f"port {end.port} of {draft.view.switch_names[end.dpid]} has a new number"
-                draft.note(network, "port_renumbered", detail)
-        self._serial, self._topology = books.serial, topology
-        return touched
+            with draft.guard(network_id):
+                ports = ports_of(placement.embedding) if placement and changed_ports else set()
+                feed = self._hungry[network_id] = self._feeds.setdefault(network_id, _Feed())
+                feed.aim_at(placement, anew=bool(ports & changed_ports))
+                # What the switches hold already must be wanted before anything is removed.
+                if ports & changed_ports or not self.has_run:
+                    self._feed(network_id, topology, None)
+                    self._watched.add(network_id)
+                for end in ports & renumbered:
+                    switch = draft.view.switch_names[end.dpid]
+                    draft.note(network, "port_renumbered", f"port {end.port} of {switch} has a new number")
+
+    def _feed(self, network_id: str, topology: Topology, most: int | None) -> None:
+        feed = self._hungry.pop(network_id)
+        for ids in list(itertools.islice(feed.to_give, most)):
+            index = feed.to_give.pop(ids)
+            if index is None or feed.placement is None:
+                self._tables.want(network_id, ids, {})
+                del feed.given[ids]
+            else:
+                self._tables.want(network_id, ids, build_rules(feed.placement, topology, [index]))
+                feed.given[ids] = feed.placement.embedding.links[index]
+        if feed.to_give:
+            self._hungry[network_id] = feed
+        elif feed.placement is None:
+            del self._feeds[network_id]
 
     def _port_changes(self, topology: Topology) -> tuple[set[End], set[End]]:
         """The ports that came, went or were renumbered; and those last ones alone."""
@@ -115,6 +174,22 @@ class Programming:
         return changed, renumbered
 
 
-def _ports_of(placement: Placement) -> set[End]:
-    links = (link for route in placement.embedding.links for link, _ in route.loads())
-    return {end for link in links for end in ends_of(link)}
+def _sparing(books: Snapshot, cautious: bool) -> Callable[[Flow], bool]:
+    """Which of the flows that nobody wants are to stay."""
+    if not (cautious or books.set_aside or books.bad_rows):
+        return lambda _: False
+    by_vlan = {n.placement.vlan: n for n in books.networks.values() if n.placement}
+    known = functools.cache(lambda vlan: {vm.mac for vm in by_vlan[vlan].vms})
+    strays = {
+        mac
+        for item in books.set_aside.values()
+        for mac in stray_macs(item, books.networks.get(item.network_id))
+    }
+
+    def spares(flow: Flow) -> bool:
+        vlan, macs = vlan_of(flow), set(macs_of(flow))
+        if vlan in by_vlan and macs <= known(vlan):
+            return False
+        return cautious or vlan in books.vlans_apart or not macs.isdisjoint(strays)
+
+    return spares

@@ -1,13 +1,16 @@
 """The VLAN, addresses and rule ids that turn an embedding into a placement."""
 
+import hashlib
 import ipaddress
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from vne_orchestrator.engine.books import Holdings, bits
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.observe.books import bits
 from vne_orchestrator.model.embedding import NEVER, NOT_NOW, Embedding, Reason
-from vne_orchestrator.model.network import Placement, Vm
+from vne_orchestrator.model.network import Network, Placement
+from vne_orchestrator.model.vm import Vm
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,35 +21,41 @@ class Pools:
 
     def allocate(
         self,
+        draft: Draft,
+        network: Network,
         embedding: Embedding,
-        holdings: Holdings,
         foreign_vlans: frozenset[int] = frozenset(),
-        before: Placement | None = None,
     ) -> Placement | Reason:
-        """Nodes and links that were there `before` keep what they had."""
-        taken_vlans = holdings.vlans | bits(foreign_vlans)
-        vlan = before.vlan if before else next(_gaps(self.vlans, taken_vlans), None)
+        """Nodes and links that the network has, or that its update is building, keep theirs."""
+        before = network.placement
+        earlier = [each for each in (network.stage and network.stage.placement, before) if each]
+        vlan = before.vlan if before else self.free_vlan(draft, foreign_vlans)
         if vlan is None:
             return Reason("no_vlan", f"all {len(self.vlans)} VLANs are in use", NOT_NOW)
 
         links = [(route.source, route.target) for route in embedding.links]
-        ids = {}
-        if before:
-            earlier = ((route.source, route.target) for route in before.embedding.links)
-            ids = dict(zip(earlier, before.rule_ids, strict=True))
-        gaps = _gaps(self.rule_ids, holdings.rule_ids)
+        ids = {
+            (route.source, route.target): pair
+            for placement in earlier
+            for route, pair in zip(placement.embedding.links, placement.rule_ids, strict=True)
+        }
         new_links = [link for link in links if link not in ids]
-        ids |= zip(new_links, zip(gaps, gaps, strict=False), strict=False)
+        ids |= zip(new_links, self.free_rule_ids(draft), strict=False)
         if any(link not in ids for link in new_links):
             return Reason("no_rule_ids", f"all {len(self.rule_ids)} rule ids are in use", NOT_NOW)
 
         cidr = before.cidr if before else self.subnet
-        vms = dict(before.vms) if before else {}
+        vms = {node: vm for placement in earlier for node, vm in placement.vms.items()}
+        taken = {vm.address for vm in (*vms.values(), *(each.vm for each in network.leaving))}
+        for item in draft.books.set_aside.values():
+            if item.network_id == network.id:
+                taken.update(server.address or "" for server in item.servers)
         serials = itertools.count(before.next_serial if before else 1)
         new_nodes = [node for node in embedding.nodes if node not in vms]
-        vms |= zip(new_nodes, _new_vms(vlan, cidr, list(vms.values()), serials), strict=False)
+        vms |= zip(new_nodes, _new_vms(network.id, cidr, taken, serials), strict=False)
         if any(node not in vms for node in new_nodes):
-            return Reason("no_address", f"{cidr} is too small for {len(embedding.nodes)}", NEVER)
+            outlook = NOT_NOW if before else NEVER
+            return Reason("no_address", f"{cidr} is too small for {len(embedding.nodes)}", outlook)
 
         return Placement(
             embedding=embedding,
@@ -57,21 +66,26 @@ class Pools:
             next_serial=next(serials),
         )
 
+    def free_vlan(self, draft: Draft, foreign_vlans: frozenset[int]) -> int | None:
+        return next(_gaps(self.vlans, draft.taken_vlans | bits(foreign_vlans)), None)
+
+    def free_rule_ids(self, draft: Draft) -> Iterator[tuple[int, int]]:
+        gaps = _gaps(self.rule_ids, draft.taken_rule_ids)
+        return zip(gaps, gaps, strict=False)
+
 
 def _gaps(pool: range, taken: int) -> Iterator[int]:
     """The numbers of `pool` whose bits in `taken` are clear, lowest first."""
-    free = (1 << pool.stop) - (1 << pool.start) & ~taken
-    while free:
-        lowest = free & -free
-        yield lowest.bit_length() - 1
-        free ^= lowest
+    digits, number = f"{taken:b}"[::-1], pool.start
+    while (gap := digits.find("0", number, pool.stop)) >= 0:
+        yield gap
+        number = gap + 1
+    yield from range(max(number, len(digits)), pool.stop)
 
 
-def _new_vms(vlan: int, cidr: str, existing: list[Vm], serials: Iterator[int]) -> Iterator[Vm]:
-    """A MAC address holds the VLAN and the position in the subnet, and so is unique."""
-    taken = {vm.address for vm in existing}
-    addresses = map(str, ipaddress.IPv4Network(cidr).hosts())
-    for position, address in zip(range(1, 2**16), addresses, strict=False):
+def _new_vms(network_id: str, cidr: str, taken: set[str], serials: Iterator[int]) -> Iterator[Vm]:
+    """A MAC address is 40 bits of a hash, which tell a tenant nothing about the fabric."""
+    for address in map(str, ipaddress.IPv4Network(cidr).hosts()):
         if address not in taken:
-            mac = bytes.fromhex(f"0256{vlan:04x}{position:04x}").hex(":")
-            yield Vm(mac=mac, address=address, serial=next(serials))
+            digest = hashlib.blake2b(f"{network_id} {address}".encode(), digest_size=5).digest()
+            yield Vm(mac=(b"\x06" + digest).hex(":"), address=address, serial=next(serials))

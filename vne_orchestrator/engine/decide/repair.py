@@ -1,14 +1,19 @@
 """New paths for links that are broken or in the way of a drain. No VM moves here."""
 
 import dataclasses
+from collections.abc import Mapping
 
-from vne_orchestrator.embedding.ledger import Ledger
-from vne_orchestrator.embedding.rerouting import reroute
-from vne_orchestrator.engine.draft import Draft
-from vne_orchestrator.engine.view import DOWN, View
+from vne_orchestrator.embedding.ledger import loads_of
+from vne_orchestrator.embedding.rerouting import Breakage, mend_route
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.observe.view import DOWN, View
 from vne_orchestrator.model.embedding import Path, Route
+from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.network import Network
 from vne_orchestrator.model.request import VirtualLink
+
+# More links than this are mended by a worker, and get one event for all.
+FEW_LINKS = 16
 
 
 def dead_link(view: View, path: Path) -> str | None:
@@ -34,45 +39,59 @@ def is_in_the_way(view: View, route: Route) -> bool:
     )
 
 
-def repair_routes(draft: Draft, network: Network) -> bool:
-    """False if something is left that more capacity could mend."""
-    view, embedding = draft.view, network.placed.embedding
-    routes, whole = list(embedding.links), True
-    ledger = None
+def breakages(view: View, network: Network) -> dict[int, Breakage]:
+    """By the link's position, the widest first."""
+    embedding = network.placed.embedding
+    if _is_routed(network) and not any(
+        view.link_status(link) == DOWN or (view.drains and view.is_drained(*view.ends(link)))
+        for link in loads_of(embedding)
+    ):
+        return {}
+    found = {}
     for index, link in sorted(enumerate(network.request.links), key=lambda e: -e[1].bandwidth):
-        route = routes[index]
+        route = embedding.links[index]
         working = working_paths(view, route)
         broken = not working or lacks_protection(link, working)
-        if not broken and not is_in_the_way(view, route):
-            continue
-        ledger = ledger or draft.ledger()
-        hosts = embedding.nodes[link.source], embedding.nodes[link.target]
-        ledger.book_route(route, -1)
-        found = reroute(ledger, link, *hosts)
-        whole &= found is not None
-        if found is None and link.protected and broken:
-            found = _unprotected(ledger, link, hosts, route, working)
-        routes[index] = found or route
-        ledger.book_route(routes[index])
-        if routes[index] != route:
-            way = " > ".join(routes[index].paths[0].nodes)
-            kind = "repaired" if broken else "rerouted"
-            draft.note(network, kind, f"{link.source}-{link.target} now takes {way}")
-    if ledger:
-        draft.place(network, embedding=dataclasses.replace(embedding, links=tuple(routes)))
-    return whole
+        if broken or is_in_the_way(view, route):
+            hosts = embedding.nodes[link.source], embedding.nodes[link.target]
+            found[index] = Breakage(link, hosts, route, working, broken)
+    return found
 
 
-def _unprotected(
-    ledger: Ledger, link: VirtualLink, hosts: tuple[str, str], route: Route, working: list[Path]
-) -> Route | None:
-    """With no disjoint pair to be had, one path is better than none.
+def repair_routes(draft: Draft, network: Network, broken: Mapping[int, Breakage]) -> None:
+    ledger = draft.ledger(network)
+    take_routes(draft, network, broken, [mend_route(ledger, each) for each in broken.values()])
 
-    A surviving backup becomes the path, because switches fail over only when a port goes down.
-    The broken one stays booked as its backup, to serve again when it returns.
-    """
-    if not working:
-        return reroute(ledger, dataclasses.replace(link, protected=False), *hosts)
-    if working[0] is route.backup:
-        return dataclasses.replace(route, paths=(route.backup,), backup=route.paths[0])
-    return None
+
+def take_routes(
+    draft: Draft, network: Network, broken: Mapping[int, Breakage], routes: list[Route]
+) -> bool:
+    """`routes` are for the first of `broken`. False if they no longer fit."""
+    found = zip(broken.items(), routes, strict=False)
+    changed = {index: route for (index, breakage), route in found if route != breakage.route}
+    if not changed:
+        return True
+    placement = draft.networks[network.id].placed
+    links = tuple(changed.get(*each) for each in enumerate(placement.embedding.links))
+    embedding = dataclasses.replace(placement.embedding, links=links)
+    after = dataclasses.replace(placement, embedding=embedding)
+    if not draft.change_if_room(network, (), placement=after):
+        return False
+    kinds = {index: "repaired" if broken[index].broken else "rerouted" for index in changed}
+    if len(changed) > FEW_LINKS:
+        draft.note(network, min(kinds.values()), f"{len(changed)} links take new paths")
+        return True
+    for index, route in changed.items():
+        way = " > ".join(route.paths[0].nodes)
+        draft.note(network, kinds[index], f"{route.source}-{route.target} now takes {way}")
+    return True
+
+
+@remembered
+def _is_routed(network: Network) -> bool:
+    """Whether each link has a path, and a backup if it should."""
+    routes = network.placed.embedding.links
+    return all(
+        route.paths and (route.backup or not lacks_protection(link, list(route.paths)))
+        for link, route in zip(network.request.links, routes, strict=True)
+    )

@@ -1,138 +1,203 @@
-"""Changing a network in place. What the new request leaves alone stays exactly where it is."""
+"""Changing a network in place. What the new request leaves alone stays exactly where it is.
+
+An update is first staged: its new VMs boot while the network goes on as it was, and is repaired,
+followed and drained as ever. Once they run it takes effect at once. If they cannot, it is rolled
+back.
+"""
 
 import dataclasses
-from collections.abc import Callable
+import functools
+from collections import Counter
 
-from vne_orchestrator.embedding.algorithm import Algorithm
-from vne_orchestrator.embedding.reembedding import reembed
-from vne_orchestrator.engine.allocation import Pools
-from vne_orchestrator.engine.draft import Draft
-from vne_orchestrator.model.embedding import Embedding, Reason, Route
-from vne_orchestrator.model.errors import InvalidInput
-from vne_orchestrator.model.network import Network, Order, Placement, Status
-from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
+from vne_orchestrator.embedding.ledger import usage_of
+from vne_orchestrator.engine.decide import relocation
+from vne_orchestrator.engine.decide.agenda import Agenda, Ground
+from vne_orchestrator.engine.decide.allocation import Pools
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.decide.orders import differences, same_shape
+from vne_orchestrator.engine.decide.repair import dead_link, is_in_the_way
+from vne_orchestrator.engine.observe.books import booking_of, usage_in
+from vne_orchestrator.engine.observe.view import View
+from vne_orchestrator.engine.search import tasks
+from vne_orchestrator.engine.search.tasks import Replanned, at_bandwidth, same_terms
+from vne_orchestrator.engine.search.workers import Search
+from vne_orchestrator.model.embedding import NEVER, NOT_NOW, Embedding, Reason
+from vne_orchestrator.model.network import Network, Order, Placement, Stage
+from vne_orchestrator.model.request import Request
+from vne_orchestrator.model.vm import VmState, Warrant
+
+# A search is made again this often if the books change under it.
+SECOND_LOOKS = 8
+_OVERTAKEN = Reason("not_found", "others kept taking the room that was found", NOT_NOW)
 
 
-def next_order(
-    network: Network, asked: Request, size: Callable[[Request], Request], now: float
-) -> Order:
-    """Raises InvalidInput for what cannot change. Only new nodes go through `size`."""
-    before = network.order.asked
-    if asked.name not in (None, network.name):
-        raise InvalidInput(f"cannot change; the network is called {network.name!r}", ("name",))
-    if bool(asked.colocate) != bool(before.colocate):
-        raise InvalidInput("cannot change on a network that exists", ("colocate",))
-    if asked.lifetime is not None and (network.started_at or now) + asked.lifetime <= now:
-        raise InvalidInput("has already passed; it counts from the admission", ("lifetime",))
-    known = {n.id: (n, sized) for n, sized in zip(before.nodes, network.request.nodes, strict=True)}
-    nodes = []
-    for index, node in enumerate(asked.nodes):
-        if node.id in known:
-            _require_same(known[node.id][0], node, index)
-            nodes.append(known[node.id][1])
-        else:
-            try:
-                nodes += size(Request(nodes=(node,))).nodes
-            except InvalidInput as error:
-                raise InvalidInput(error.cause, ("nodes", index, *error.location[2:])) from None
-    ends = {(link.source, link.target) for link in before.links}
-    links = tuple(
-        dataclasses.replace(link, source=link.target, target=link.source)
-        if (link.target, link.source) in ends
-        else link
-        for link in asked.links
+class Updates:
+    def __init__(self, agenda: Agenda, pools: Pools) -> None:
+        self._agenda = agenda
+        self._pools = pools
+        self._looks: Counter[str] = Counter()
+
+    def run(self, draft: Draft) -> None:
+        updating = [network.id for network in draft.books.unsettled if network.update]
+        self._looks = Counter({each: self._looks[each] for each in updating})
+        for network in map(draft.networks.__getitem__, updating):
+            # A migration has booked paths for the links as they are.
+            if network.update and not network.is_leaving and not network.placed.destination:
+                with draft.guard(network.id):
+                    self._advance(draft, network, network.update.sized)
+
+    def _advance(self, draft: Draft, network: Network, request: Request) -> None:
+        project = network.owner.project_id
+        if network.stage and not _refused_nodes(network):
+            if not _is_ready(network):
+                return
+            merged = _merged(draft.view, network, request, network.stage.placement.embedding)
+            if merged and self._take(draft, network, merged, network.removes_first):
+                return
+        if draft.view.is_complete and self._agenda.is_free(project):
+            conclude = functools.partial(self._conclude, network, Ground.of(draft))
+            self._agenda.start(project, search_update(draft, network, request), [network], conclude)
+
+    def _conclude(
+        self, asked: Network, ground: Ground, draft: Draft, search: Search[Replanned]
+    ) -> None:
+        network = draft.networks[asked.id]
+        if not (network.update and asked.update and network.stage == asked.stage):
+            return
+        if network.placed.destination or not same_shape(network.update.sized, asked.update.sized):
+            return
+        reason, (decision, removes_first) = search.failure, (None, False)
+        if reason is None:
+            decision, removes_first = search.results[-1]
+            reason = decision.reason
+        overtaken = network.placed.embedding != asked.placed.embedding
+        if decision and decision.embedding:
+            if not overtaken and self._take(draft, network, decision.embedding, removes_first):
+                return
+        elif reason and (search.failure or reason.outlook == NEVER or ground == Ground.of(draft)):
+            roll_back(draft, network, reason)
+            return
+        self._looks[network.id] += 1
+        if self._looks[network.id] > SECOND_LOOKS:
+            roll_back(draft, network, reason or _OVERTAKEN)
+
+    def _take(self, draft: Draft, network: Network, embedding: Embedding, first: bool) -> bool:
+        """False if the books have changed so that it no longer fits this way."""
+        plan = self._pools.allocate(draft, network, embedding)
+        if isinstance(plan, Reason):
+            roll_back(draft, network, plan)
+            return True
+        if _is_ready(network):
+            return _take_effect(draft, network, plan)
+        return _stage(draft, network, plan, first)
+
+
+def search_update(draft: Draft, network: Network, request: Request) -> Search[Replanned]:
+    ledger, booted = draft.ledger(network), {}
+    if stage := network.stage:
+        ledger.charge(usage_in(stage.booking), -1)
+        relocation.avoid(ledger, stage.placement.avoided)
+        nodes = set(network.staged_nodes).difference(_refused_nodes(network))
+        booted = {node: stage.placement.embedding.nodes[node] for node in nodes}
+    old = network.request, network.placed.embedding
+    return Search(tasks.update, ledger, old, request, booted, network.removes_first)
+
+
+def roll_back(draft: Draft, network: Network, reason: Reason) -> None:
+    """The network stays as it was. The lifetime that was acknowledged with the update holds."""
+    network = draft.networks[network.id]
+    update = _update(network)
+    if stage := network.stage:
+        going = relocation.departures(
+            update.sized, stage.placement, network.staged_nodes, Warrant.UNFINISHED
+        )
+        draft.change_vms(network, network.placed.vms, wired=False)
+        draft.change(network, stage=None, leaving=(*network.leaving, *going))
+    order = network.order.on_terms_of(update.asked)
+    draft.change(network, order=order, update=None, removes_first=False, update_refusal=reason)
+    draft.note(network, "rolled_back" if stage else "update_refused", reason.detail)
+
+
+def _stage(draft: Draft, network: Network, plan: Placement, removes_first: bool) -> bool:
+    request, placement, leaving = _update(network).sized, network.placed, network.leaving
+    placement = dataclasses.replace(placement, next_serial=plan.next_serial)
+    new = [node for node in plan.vms if node not in placement.vms]
+    to_boot, going = new, [node for node in placement.vms if node not in plan.vms]
+    if network.stage:
+        to_boot, before = _refused_nodes(network), network.stage.placement
+        leaving += tuple(relocation.departures(request, before, to_boot, Warrant.UNFINISHED))
+        serials = enumerate(to_boot, plan.next_serial)
+        vms = {node: relocation.successor(plan.vms[node], serial) for serial, node in serials}
+        plan = dataclasses.replace(plan, vms={**plan.vms, **vms}, avoided=before.avoided)
+        placement = dataclasses.replace(placement, next_serial=plan.next_serial + len(vms))
+    fields = {"placement": placement, "leaving": leaving}
+    removes_first = removes_first and bool(going)
+    if removes_first and not (network.stage and network.removes_first):
+        # Their nodes keep the room, and get new VMs if the update is rolled back after all.
+        at_first = dataclasses.replace(network, placement=placement, leaving=leaving)
+        fields = relocation.renewed(at_first, going, Warrant.ASKED, sized=False)
+    had = placement.embedding
+    if not removes_first:
+        had = Embedding(nodes={n: h for n, h in had.nodes.items() if n in plan.vms}, links=had.links)
+    more = usage_of(request, plan.embedding) - usage_of(network.request, had)
+    stage = Stage(placement=plan.with_vms(plan.vms, wired=False), booking=booking_of(more))
+    hosts = [plan.embedding.nodes[node] for node in to_boot]
+    return draft.change_if_room(network, hosts, stage=stage, removes_first=removes_first, **fields)
+
+
+def _take_effect(draft: Draft, network: Network, plan: Placement) -> bool:
+    order, before = _update(network), network.placed
+    nodes = before.vms.keys() - plan.vms.keys()
+    going = relocation.departures(
+        network.request, before, nodes, Warrant.ASKED, sized=not network.removes_first
     )
-    asked = dataclasses.replace(asked, name=network.name, links=links)
-    return Order(asked=asked, sized=dataclasses.replace(asked, nodes=tuple(nodes)))
-
-
-def _require_same(before: VirtualNode, after: VirtualNode, index: int) -> None:
-    for field in dataclasses.fields(after):
-        if getattr(before, field.name) != getattr(after, field.name):
-            cause = "cannot change on a node that exists; to replace its VM, give it another id"
-            raise InvalidInput(cause, ("nodes", index, field.name))
-
-
-def plan_update(
-    draft: Draft, algorithm: Algorithm, pools: Pools, network: Network, request: Request
-) -> Placement | Reason:
-    before, ledger = network.placed.embedding, draft.ledger()
-    ledger.release(network.request, before)
-    earlier = {
-        (link.source, link.target): (link, route)
-        for link, route in zip(network.request.links, before.links, strict=True)
-    }
-    nodes = {node.id: before.nodes[node.id] for node in request.nodes if node.id in before.nodes}
-    kept: list[Route] = []
-    resized: list[Route] = []
-    for link in request.links:
-        old_link, route = earlier.get((link.source, link.target), (None, None))
-        if old_link and route and _same_terms(old_link, link):
-            grown = link.bandwidth > old_link.bandwidth
-            (resized if grown else kept).append(_at(route, link.bandwidth))
-    ledger.book(request, Embedding(nodes=nodes, links=tuple(kept)))
-    for route in resized:
-        if ledger.has_room(route):
-            ledger.book_route(route)
-            kept.append(route)
-    decision = reembed(algorithm, ledger, request, Embedding(nodes=nodes, links=tuple(kept)))
-    if decision.embedding is None:
-        assert decision.reason is not None
-        return decision.reason
-    return pools.allocate(decision.embedding, draft.holdings, before=network.placement)
-
-
-def apply_update(draft: Draft, algorithm: Algorithm, pools: Pools, network: Network) -> None:
-    order = network.update
-    assert order is not None
-    plan = plan_update(draft, algorithm, pools, network, order.sized)
-    if isinstance(plan, Reason):
-        draft.change(network, update=None, update_refusal=plan)
-        draft.note(network, "update_refused", plan.detail)
-    else:
-        draft.change(network, update=None, order=order, placement=plan, built=False, failure=None)
+    if done := draft.change_if_room(
+        network,
+        (),
+        order=order,
+        placement=plan.with_vms(plan.vms, wired=False),
+        leaving=(*network.leaving, *going),
+        update=None,
+        stage=None,
+        removes_first=False,
+        failure=None,
+    ):
         changes = differences(network.request, order.sized)
         draft.note(network, "updated", "; ".join(changes) or "nothing differs")
+    return done
 
 
-def differences(before: Request, after: Request) -> list[str]:
-    """In words that name no host."""
-
-    def links(request: Request) -> dict[str, VirtualLink]:
-        return {f"{link.source}-{link.target}": link for link in request.links}
-
-    old_nodes, new_nodes = ([node.id for node in r.nodes] for r in (before, after))
-    old_links, new_links = links(before), links(after)
-    found = [f"add node {node}" for node in new_nodes if node not in old_nodes]
-    found += [f"remove node {node}" for node in old_nodes if node not in new_nodes]
-    found += [f"add link {name}" for name in new_links if name not in old_links]
-    found += [f"remove link {name}" for name in old_links if name not in new_links]
-    for name in filter(old_links.__contains__, new_links):
-        fields = ("bandwidth", "max_latency", "protected")
-        found += [f"link {name}: {c}" for c in _changed(old_links[name], new_links[name], fields)]
-    return found + _changed(before, after, ("lifetime", "evacuate"))
-
-
-def _changed(before: object, after: object, fields: tuple[str, ...]) -> list[str]:
-    def show(value: object) -> str:
-        return f"{value:.12g}" if isinstance(value, float) else str(value).lower()
-
-    values = ((field, getattr(before, field), getattr(after, field)) for field in fields)
-    return [f"{field} from {show(old)} to {show(new)}" for field, old, new in values if old != new]
+def _merged(view: View, network: Network, request: Request, staged: Embedding) -> Embedding | None:
+    """The staged embedding with the repairs made since, if that is all that has happened."""
+    now = network.placed.embedding
+    if any(now.nodes.get(node, host) != host for node, host in staged.nodes.items()):
+        return None
+    present = {
+        (link.source, link.target): (link, route)
+        for link, route in zip(network.request.links, now.links, strict=True)
+    }
+    routes = []
+    for link, route in zip(request.links, staged.links, strict=True):
+        old, carrying = present.get((link.source, link.target), (None, None))
+        if old and carrying and same_terms(old, link) and link.bandwidth <= old.bandwidth:
+            routes.append(at_bandwidth(carrying, link.bandwidth))
+        elif is_in_the_way(view, route) or any(dead_link(view, path) for path in route.paths):
+            return None
+        else:
+            routes.append(route)
+    routes_are_same = all(one is other for one, other in zip(routes, staged.links, strict=True))
+    return staged if routes_are_same else Embedding(nodes=staged.nodes, links=tuple(routes))
 
 
-def _same_terms(before: VirtualLink, after: VirtualLink) -> bool:
-    looser = after.max_latency is None or (
-        before.max_latency is not None and before.max_latency <= after.max_latency
-    )
-    return looser and bool(before.protected) == bool(after.protected)
+def _is_ready(network: Network) -> bool:
+    return bool(network.stage and all(vm.wired for vm in network.stage.placement.vms.values()))
 
 
-def _at(route: Route, bandwidth: float) -> Route:
-    paths = tuple(dataclasses.replace(path, bandwidth=bandwidth) for path in route.paths)
-    backup = route.backup and dataclasses.replace(route.backup, bandwidth=bandwidth)
-    return dataclasses.replace(route, paths=paths, backup=backup)
+def _refused_nodes(network: Network) -> list[str]:
+    refused = network.stage.placement.nodes_in(VmState.REFUSED) if network.stage else []
+    return [node for node in refused if node not in network.placed.vms]
 
 
-def is_updatable(network: Network) -> bool:
-    return network.status in (Status.ACTIVE, Status.DEGRADED)
+def _update(network: Network) -> Order:
+    assert network.update is not None
+    return network.update

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
-from vne_orchestrator.compute.driver import Server
-from vne_orchestrator.engine.draft import Draft
-from vne_orchestrator.engine.programming import Programming
-from vne_orchestrator.engine.relocation import BEING_REBUILT
-from vne_orchestrator.engine.repair import dead_link, lacks_protection, working_paths
-from vne_orchestrator.engine.view import DOWN, View
+from vne_orchestrator.engine.act.rules import Programming
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.decide.relocation import BEING_REBUILT
+from vne_orchestrator.engine.decide.repair import breakages, dead_link
+from vne_orchestrator.engine.observe.view import DOWN, View
 from vne_orchestrator.fabric.wiring import switches_of
 from vne_orchestrator.model.embedding import Reason
 from vne_orchestrator.model.network import Network, Status
+from vne_orchestrator.model.vm import Server
 
 
 def assess(
@@ -21,13 +21,17 @@ def assess(
     if first_build and refused:
         draft.change(network, failure=refused)
         return
+    placement = network.placed
     in_progress = first_build or network.status is Status.UPDATING
-    if network.update or (in_progress and not network.built and not network.failure):
+    if in_progress and not (placement.is_built or network.failure or network.update):
         return
     reason = next(troubles(draft.view, network, servers), refused)
-    if not reason and not network.built and not network.placed.destination:
-        if {vm.serial for vm in network.placed.vms.values()} <= {s.serial for s in servers}:
-            return  # the status stays: a VM that a survey shows may still be booting
+    if network.update:
+        draft.change(network, reason=reason)
+        return
+    if not reason and not placement.is_built:
+        if all(vm.has_run for vm in placement.vms.values()):
+            return  # the status stays until its ports are set up
         reason = BEING_REBUILT
     if reason:
         if (network.status, network.reason) != (Status.DEGRADED, reason):
@@ -47,21 +51,19 @@ def troubles(view: View, network: Network, servers: Sequence[Server]) -> Iterato
             yield Reason("host_down", f"{host}, the host of {node}, is down")
     if network.failure:
         yield network.failure
-    faults = {server.serial: server.fault for server in servers if server.fault}
-    for node, vm in placement.vms.items():
-        if vm.serial in faults:
-            yield Reason("vm_down", f"the VM of {node} {faults[vm.serial]}")
-    working = [working_paths(view, route) for route in embedding.links]
-    for route, paths in zip(embedding.links, working, strict=True):
-        if not paths:
-            dead = [dead_link(view, path) for path in route.paths]
-            cause = "link {}-{} is down".format(*view.ends(dead[0])) if dead and dead[0] else ""
-            detail = f"{cause or 'its VM has moved'}, and no other path meets its needs"
-            yield Reason("link_down", f"{route.source}-{route.target} is cut: {detail}")
+    faulty = [server for server in servers if server.fault]
+    for node, vm in placement.vms.items() if faulty else ():
+        for server in filter(vm.is_served_by, faulty):
+            yield Reason("vm_down", f"the VM of {node} {server.fault}")
+    broken = [each for _, each in sorted(breakages(view, network).items()) if each.broken]
+    for route in (each.route for each in broken if not each.working):
+        dead = [dead_link(view, path) for path in route.paths]
+        cause = "link {}-{} is down".format(*view.ends(dead[0])) if dead and dead[0] else ""
+        detail = f"{cause or 'its VM has moved'}, and no other path meets its needs"
+        yield Reason("link_down", f"{route.source}-{route.target} is cut: {detail}")
     for dpid in sorted(switches_of(embedding)):
         if view.switch_status(dpid) == DOWN:
             name = view.switch_names.get(dpid, dpid)
             yield Reason("switch_down", f"switch {name} is not connected to the controller")
-    for link, paths in zip(network.request.links, working, strict=True):
-        if lacks_protection(link, paths):
-            yield Reason("unprotected", f"{link.source}-{link.target} works, but has no backup")
+    for link in (each.link for each in broken if each.working):
+        yield Reason("unprotected", f"{link.source}-{link.target} works, but has no backup")

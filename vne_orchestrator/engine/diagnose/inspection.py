@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from vne_orchestrator.compute.driver import CloudUnavailable
-from vne_orchestrator.engine.builds import spec_of
-from vne_orchestrator.engine.health import troubles
+from vne_orchestrator.compute.driver import CloudNetwork, CloudUnavailable
+from vne_orchestrator.engine.act.specs import spec_of
+from vne_orchestrator.engine.diagnose.health import troubles
 from vne_orchestrator.engine.parts import Parts
-from vne_orchestrator.engine.relocation import migrating
-from vne_orchestrator.engine.view import View
+from vne_orchestrator.engine.decide.relocation import migrating
+from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.fabric.builder import build_rules, vlan_of
 from vne_orchestrator.fabric.controller import CONNECTIONS, ControllerError
 from vne_orchestrator.fabric.rules import Flow, Rule, describe
@@ -74,13 +74,13 @@ def _on_switch(parts: Parts, dpid: str, placement: Placement, wanted: list[Rule]
 def _in_cloud(parts: Parts, network: Network) -> Iterator[str]:
     placement = network.placed
     try:
-        servers = list(parts.driver.survey().networks.get(network.id, ()))
+        servers = list(parts.driver.survey().networks.get(network.id, CloudNetwork()).servers)
         yield from parts.driver.differences(spec_of(network))
     except CloudUnavailable as error:
         yield f"cannot be read: {error}"
         return
     for node, vm in placement.vms.items():
-        server = next((server for server in servers if server.serial == vm.serial), None)
+        server = next(filter(vm.is_served_by, servers), None)
         if server is None:
             yield f"the VM of {node} is missing"
             continue
@@ -90,7 +90,9 @@ def _in_cloud(parts: Parts, network: Network) -> Iterator[str]:
             yield f"the VM of {node} is on {server.host or 'no host'}, not on {host}"
         if server.fault:
             yield f"the VM of {node} {server.fault}"
-    yield from (f"a VM on {server.host} belongs to no node" for server in servers)
+    for server in servers:
+        if not any(vm.is_served_by(server) for vm in network.vms):
+            yield f"a VM on {server.host} belongs to no node"
 
 
 def traffic(parts: Parts, network: Network) -> list[Json]:

@@ -1,16 +1,20 @@
-"""All networks and what they hold together: a cache of the database that reads only news."""
+"""All live networks and what they hold together: a cache of the database that reads only news."""
 
+import dataclasses
 import functools
 import threading
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections import ChainMap, Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from vne_orchestrator.db.database import Database
-from vne_orchestrator.embedding.ledger import Usage, usage_of
-from vne_orchestrator.model.network import Drain, Network, Status
-
-_AT_REST = frozenset((Status.ACTIVE, Status.REJECTED, Status.ERROR))
+from vne_orchestrator.db.documents import BadRow
+from vne_orchestrator.db.queries import Deployment, Reader
+from vne_orchestrator.embedding.ledger import Usage, loads_of, usage_of
+from vne_orchestrator.model.engine_state import Pause
+from vne_orchestrator.model.fields import remembered
+from vne_orchestrator.model.network import Booking, Drain, Network, Placement, Status
+from vne_orchestrator.model.set_aside import Kind, SetAside
 
 
 @dataclass
@@ -23,42 +27,111 @@ class Holdings:
     def copy(self) -> "Holdings":
         return Holdings(self.usage.copy(), self.vlans, self.rule_ids)
 
-    def replace(self, old: Iterable[Network], new: Iterable[Network]) -> None:
-        for network in old:
-            if placement := network.placement:
-                self.usage.subtract(held_by(network))
-                self.vlans &= ~bits([placement.vlan])
-                self.rule_ids &= ~bits(i for pair in placement.rule_ids for i in pair)
-        for network in new:
-            if placement := network.placement:
-                self.usage.update(held_by(network))
-                self.vlans |= bits([placement.vlan])
-                self.rule_ids |= bits(i for pair in placement.rule_ids for i in pair)
+    def add(self, other: "Holdings") -> None:
+        self.usage.update(other.usage)
+        self.vlans |= other.vlans
+        self.rule_ids |= other.rule_ids
+
+    def take(self, other: "Holdings") -> None:
+        self.usage.subtract(other.usage)
+        self.vlans &= ~other.vlans
+        self.rule_ids &= ~other.rule_ids
 
 
 def bits(numbers: Iterable[int]) -> int:
-    return sum(1 << number for number in set(numbers))
+    numbers = list(numbers)
+    octets = bytearray(max(numbers, default=0) // 8 + 1)
+    for number in numbers:
+        octets[number // 8] |= 1 << number % 8
+    return int.from_bytes(octets, "little")
 
 
-def held_by(network: Network) -> Usage:
-    """While a VM migrates, the larger of what the network needs before and after."""
-    if network.placement is None:
-        return Counter()
-    usage = usage_of(network.request, network.placement.embedding)
-    if network.placement.destination:
-        usage |= usage_of(network.request, network.placement.destination)
+def rule_ids_of(placement: Placement) -> Iterator[int]:
+    return (each for pair in placement.rule_ids for each in pair)
+
+
+def usage_in(booking: Booking) -> Usage:
+    usage: Usage = Counter()
+    usage.update(booking.links)  # type: ignore[arg-type]
+    for host, size in booking.hosts.items():
+        usage.update({(host, column): amount for column, amount in enumerate(size)})
     return usage
 
 
-@dataclass(frozen=True)
+def booking_of(usage: Usage) -> Booking:
+    hosts = sorted({each[0] for each in +usage if not isinstance(each, str)})
+    return Booking(
+        hosts={host: tuple(max(usage[host, column], 0) for column in range(3)) for host in hosts},
+        links={each: amount for each, amount in (+usage).items() if isinstance(each, str)},
+    )
+
+
+def placed_usage(network: Network) -> Usage:
+    """While a VM migrates, the larger of what the network needs before and after."""
+    usage = usage_of(network.request, network.placed.embedding)
+    if network.placed.destination:
+        usage |= usage_of(network.request, network.placed.destination)
+    return usage
+
+
+@remembered
+def held_by(network: Network) -> Holdings:
+    """Its placement, an update that is being built, and VMs that are not gone yet."""
+    if network.placement is None:
+        return Holdings()
+    usage, ids = placed_usage(network), bits(rule_ids_of(network.placement))
+    if network.stage:
+        usage.update(usage_in(network.stage.booking))
+        ids |= bits(rule_ids_of(network.stage.placement))
+    for leaving in network.leaving:
+        usage.update(usage_in(Booking(hosts={leaving.host: leaving.size})))
+    return Holdings(usage, 1 << network.placement.vlan, ids)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Snapshot:
     """Never changed, so any thread may keep one."""
 
-    serial: int = -1
-    epoch: int = 0
+    deployment: Deployment = Deployment("", 0, -1, -1)  # noqa: RUF009
     networks: Mapping[str, Network] = field(default_factory=dict)  # in order of creation
-    holdings: Holdings = field(default_factory=Holdings)
+    of_networks: Holdings = field(default_factory=Holdings)
+    bad_rows: Mapping[str, BadRow] = field(default_factory=dict)
     drains: tuple[Drain, ...] = ()
+    set_aside: Mapping[str, SetAside] = field(default_factory=dict)
+    pause: Pause = field(default_factory=Pause)
+    freed: int = 0  # rises whenever some room is given back
+    rewinds: int = 0  # rises whenever the database is found to have gone back
+
+    @property
+    def serial(self) -> int:
+        return self.deployment.serial
+
+    @functools.cached_property
+    def apart(self) -> Holdings:
+        """What is set aside holds this."""
+        usages = {item.id: usage_in(item.booking) for item in self.set_aside.values()}
+        ids = [each for item in self.set_aside.values() for each in item.rule_ids]
+        for row in self.bad_rows.values():
+            if row.placement:
+                loads: Usage = Counter(loads_of(row.placement.embedding))  # type: ignore[arg-type]
+                usages[row.id] = usages.get(row.id, Counter()) | loads
+                ids += (each for each in rule_ids_of(row.placement) if 0 < each <= 2**24)
+        return Holdings(sum(usages.values(), Counter()), bits(self.vlans_apart), bits(ids))
+
+    @functools.cached_property
+    def vlans_apart(self) -> set[int]:
+        """Those of whole networks that are set aside."""
+        vlans = [item.vlan for item in self.set_aside.values() if item.kind is not Kind.SERVER]
+        vlans += (row.vlan for row in self.bad_rows.values())
+        return {vlan for vlan in vlans if vlan and 0 < vlan < 4096}
+
+    @functools.cached_property
+    def holdings(self) -> Holdings:
+        if not (self.set_aside or self.bad_rows):
+            return self.of_networks
+        holdings = self.of_networks.copy()
+        holdings.add(self.apart)
+        return holdings
 
     @functools.cached_property
     def unsettled(self) -> list[Network]:
@@ -66,7 +139,7 @@ class Snapshot:
         return [
             network
             for network in self.networks.values()
-            if network.status not in _AT_REST or (network.placement and not network.built)
+            if network.status is not Status.ACTIVE or not network.is_at_rest
         ]
 
     @functools.cached_property
@@ -75,46 +148,90 @@ class Snapshot:
 
     @functools.cached_property
     def mortal(self) -> list[Network]:
-        """Those that time alone removes."""
-        return [
-            network
-            for network in self.networks.values()
-            if network.order.sized.lifetime is not None or network.status is Status.REJECTED
-        ]
+        return [network for network in self.networks.values() if network.expires_at is not None]
 
 
 class Books:
     def __init__(self, database: Database) -> None:
+        self.highest_serial = 0  # that the database has ever been seen with
         self._database = database
         self._lock = threading.Lock()
         self._latest = Snapshot()
-        self._stored: dict[str, Network] = {}
+        self._expected: dict[str, Network] = {}
 
-    def expect(self, stored: Iterable[Network]) -> None:
-        """This process has just committed these, so the next read need not parse their rows."""
-        with self._lock:
-            self._stored |= {network.id: network for network in stored}
+    @property
+    def at_hand(self) -> Mapping[str, Network]:
+        """Networks whose rows need not be parsed, if they still have that revision."""
+        return ChainMap(self._expected, self._latest.networks)  # type: ignore[arg-type]
+
+    def expect(self, network: Network) -> None:
+        """This process is committing it."""
+        self._expected[network.id] = network
 
     def read(self) -> Snapshot:
         with self._lock, self._database.reading() as reader:
             known, deployment = self._latest, reader.deployment()
-            if deployment.serial == known.serial:
+            if deployment == known.deployment:
                 return known
-            if deployment.serial < known.serial:  # restored from a backup
-                known, self._stored = Snapshot(), {}
-            written, self._stored = reader.written_since(known.serial, self._stored), {}
-            networks = dict(known.networks) | {network.id: network for network in written}
-            gone: set[str] = set()
-            if reader.count() != len(networks):
-                gone = networks.keys() - reader.network_ids()
-            replaced = gone | {network.id for network in written}
-            holdings = known.holdings.copy()
-            holdings.replace(
-                old=(known.networks[each] for each in replaced if each in known.networks),
-                new=(network for network in written if network.id not in gone),
-            )
-            for network_id in gone:
-                del networks[network_id]
-            drains = tuple(reader.drains())
-            self._latest = Snapshot(deployment.serial, deployment.epoch, networks, holdings, drains)
+            went_back = deployment.serial < known.serial
+            if went_back:
+                self._expected.clear()
+            if went_back or deployment.epoch != known.deployment.epoch:
+                known = Snapshot(freed=known.freed + 1, rewinds=known.rewinds + went_back)
+            if deployment.notices != known.deployment.notices:
+                known = _with_notices(known, reader)
+            self._latest = self._with_rows(known, reader, deployment)
+            self.highest_serial = max(self.highest_serial, deployment.serial)
+            for network in list(self._expected.values()):
+                if network.revision <= deployment.serial:
+                    self._expected.pop(network.id, None)
             return self._latest
+
+    def _with_rows(self, known: Snapshot, reader: Reader, deployment: Deployment) -> Snapshot:
+        at_hand = ChainMap(self._expected, known.networks)  # type: ignore[arg-type]
+        networks, bad_rows = dict(known.networks), dict(known.bad_rows)
+        changed = set()
+        for row in reader.live_since(known.serial, at_hand, _shunned(known)):
+            changed.add(row.id)
+            if isinstance(row, BadRow):
+                networks.pop(row.id, None)
+                bad_rows[row.id] = row
+            else:
+                bad_rows.pop(row.id, None)
+                networks[row.id] = row
+        if reader.count_live() != len(networks) + len(bad_rows):
+            for gone in (networks.keys() | bad_rows.keys()) - reader.live_ids():
+                changed.add(gone)
+                (networks if gone in networks else bad_rows).pop(gone)
+        holdings, freed = known.of_networks.copy(), False
+        for old in filter(None, map(known.networks.get, changed)):
+            holdings.take(held_by(old))
+            left = held_by(networks[old.id]).usage if old.id in networks else Counter()
+            freed = freed or bool(held_by(old).usage - left)
+        for new in filter(None, map(networks.get, changed)):
+            holdings.add(held_by(new))
+        return dataclasses.replace(
+            known,
+            deployment=deployment,
+            networks=networks,
+            bad_rows=bad_rows,
+            of_networks=holdings,
+            freed=known.freed + freed,
+        )
+
+
+def _shunned(books: Snapshot) -> set[str]:
+    return {item.id for item in books.set_aside.values() if item.kind is Kind.ROW}
+
+
+def _with_notices(known: Snapshot, reader: Reader) -> Snapshot:
+    books = dataclasses.replace(
+        known,
+        drains=tuple(reader.drains()),
+        set_aside={item.id: item for item in reader.set_aside()},
+        pause=reader.pause(),
+        freed=known.freed + 1,
+    )
+    if _shunned(books) != _shunned(known):  # which no row's revision tells
+        books = dataclasses.replace(books, deployment=Snapshot.deployment)
+    return books

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from vne_orchestrator.compute.driver import CloudUnavailable, ComputeDriver, Survey
-from vne_orchestrator.engine.view import View
+from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.fabric.controller import Controller, ControllerError
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.model.network import Drain
@@ -19,6 +19,7 @@ _RETRY = 0.25
 
 class NumberedSurvey(NamedTuple):
     number: int
+    began: float  # by the monotonic clock
     survey: Survey
 
 
@@ -26,14 +27,20 @@ class Observer:
     """`topology` and `latest` are None while their source cannot be reached."""
 
     def __init__(
-        self, controller: Controller, driver: ComputeDriver, on_news: Callable[[], None]
+        self,
+        controller: Controller,
+        driver: ComputeDriver,
+        monotonic: Callable[[], float],
+        on_news: Callable[[], None],
     ) -> None:
         self.topology: Topology | None = None
         self.latest: NumberedSurvey | None = None
         self.surveys_begun = 0
         self._controller = controller
         self._driver = driver
+        self._monotonic = monotonic
         self._on_news = on_news
+        self._hurried = threading.Event()
         self._remembered = Survey(hosts={}, networks={})
         self._view: View | None = None
         self._complaints: dict[str, str] = {}
@@ -45,7 +52,20 @@ class Observer:
 
     def watch_cloud(self, stopping: threading.Event, interval: float) -> None:
         while not stopping.is_set():
-            stopping.wait(interval if self.poll_cloud() else min(interval, 2))
+            self._hurried.clear()
+            self._hurried.wait(interval if self.poll_cloud() else min(interval, 2))
+
+    def hurry(self) -> int:
+        """Has the cloud surveyed at once. Returns the number of the last survey begun before."""
+        last = self.surveys_begun
+        self._hurried.set()
+        return last
+
+    @property
+    def fabric_is_taken(self) -> bool:
+        """By another deployment."""
+        owner = self.topology.owner if self.topology else None
+        return owner not in (None, self._driver.deployment)
 
     def poll_fabric(self, wait: float = 0) -> bool:
         before = self.topology
@@ -61,9 +81,10 @@ class Observer:
 
     def poll_cloud(self) -> bool:
         self.surveys_begun += 1
+        began = self._monotonic()
         try:
             self._remembered = self._driver.survey()
-            self.latest = NumberedSurvey(self.surveys_begun, self._remembered)
+            self.latest = NumberedSurvey(self.surveys_begun, began, self._remembered)
             self._report("cloud", None)
         except Exception as error:
             self.latest = None
@@ -79,7 +100,7 @@ class Observer:
     def view(self, drains: tuple[Drain, ...]) -> View | None:
         """The same object for as long as nothing in it has changed."""
         view, topology, hosts = self._view, self.topology, self._remembered.hosts
-        if topology is None:
+        if topology is None or self.fabric_is_taken:
             return None
         if (
             not view

@@ -56,9 +56,15 @@ class View:
 
     def host_status(self, name: str) -> str:
         host = self.hosts.get(name)
-        if host is None:
+        if host is None or host.up is None:
             return UNKNOWN
         return DOWN if not host.up else UP if host.enabled else DISABLED
+
+    def is_unplugged(self, host: str) -> bool:
+        """Whether its switch says that its port has no link. A silent switch says nothing."""
+        link = self.access_links.get(host)
+        port = self.topology.port(ends_of(link)[0]) if link else None
+        return port is not None and not port.up
 
     def ends(self, link: str) -> tuple[str, str]:
         """The names of the nodes that a link joins."""

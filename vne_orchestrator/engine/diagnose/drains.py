@@ -2,14 +2,18 @@
 
 import contextlib
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
-from vne_orchestrator.embedding.algorithm import Algorithm
-from vne_orchestrator.engine.books import Snapshot
-from vne_orchestrator.engine.draft import Draft
-from vne_orchestrator.engine.relocation import follow, migrating, plan_migration
-from vne_orchestrator.engine.repair import is_in_the_way, repair_routes
-from vne_orchestrator.engine.view import View
+from vne_orchestrator.engine.decide import repair
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.decide.relocation import follow, migrating, search_hosts
+from vne_orchestrator.engine.decide.repair import is_in_the_way
+from vne_orchestrator.engine.observe.books import Snapshot
+from vne_orchestrator.engine.observe.view import View
+from vne_orchestrator.engine.search import tasks
+from vne_orchestrator.engine.search.workers import Search
 from vne_orchestrator.fabric.builder import vlan_of
 from vne_orchestrator.fabric.controller import Controller, ControllerError
 from vne_orchestrator.fabric.rules import Flow
@@ -18,6 +22,9 @@ from vne_orchestrator.model.embedding import Route
 from vne_orchestrator.model.errors import InvalidInput, suggestion
 from vne_orchestrator.model.fields import Json
 from vne_orchestrator.model.network import Drain, Network
+
+
+Run = Callable[[Search[Any]], Search[Any]]
 
 
 @dataclass
@@ -38,14 +45,14 @@ def require_target(view: View, kind: str, names: tuple[str, ...]) -> None:
         raise InvalidInput("no link joins {!r} and {!r}".format(*names), (kind,))
 
 
-def plan_drain(books: Snapshot, view: View, algorithm: Algorithm, drain: Drain) -> Plan:
+def plan_drain(books: Snapshot, view: View, run: Run, drain: Drain) -> Plan:
     draft = Draft(books, view.with_drains(*view.drains, drain), 0)
     alone = view.with_drains(drain)
     plan = Plan()
     for network in books.networks.values():
         if network.placement and not network.is_leaving:
-            _plan_nodes(draft, alone, algorithm, network, plan)
-            _plan_links(draft, alone, draft.networks[network.id], plan)
+            _plan_nodes(draft, alone, run, network, plan)
+            _plan_links(draft, alone, run, draft.networks[network.id], plan)
     return plan
 
 
@@ -81,32 +88,34 @@ def _vlans_through(controller: Controller, alone: View) -> set[int]:
 
 
 def _plan_nodes(
-    draft: Draft, alone: View, algorithm: Algorithm, network: Network, plan: Plan
+    draft: Draft, alone: View, run: Run, network: Network, plan: Plan
 ) -> None:
     for node, host in network.placed.embedding.nodes.items():
         if not alone.host_is_drained(host):
             continue
         entry = _entry(network, f"node {node}", host)
         network = draft.networks[network.id]
-        if network.failure:
+        if network.failure and not network.placed.vms[node].has_run:
             plan.stuck.append(entry | {"reason": network.failure.detail})
             continue
         if node not in migrating(network.placed):
-            decision = plan_migration(draft, algorithm, network, node)
-            if decision.reason:
-                plan.stuck.append(entry | {"reason": decision.reason.detail})
+            search = run(search_hosts(draft, network, [[node]]))
+            if reason := search.failure or search.results[-1].reason:
+                plan.stuck.append(entry | {"reason": reason.detail})
                 continue
-            network = draft.place(network, destination=decision.embedding)
+            network = draft.place(network, destination=search.results[-1].embedding)
         arrived = migrating(network.placed)
         plan.moves.append(entry | {"to": arrived[node]})
         follow(draft, network, arrived)
 
 
-def _plan_links(draft: Draft, alone: View, network: Network, plan: Plan) -> None:
+def _plan_links(draft: Draft, alone: View, run: Run, network: Network, plan: Plan) -> None:
     before = network.placed.embedding.links
     if not any(is_in_the_way(alone, route) for route in before):
         return
-    repair_routes(draft, network)
+    broken = repair.breakages(draft.view, network)
+    search = run(Search(tasks.mend, draft.ledger(network), list(broken.values())))
+    repair.take_routes(draft, network, broken, [r for some in search.results for r in some])
     for old, new in zip(before, draft.networks[network.id].placed.embedding.links, strict=True):
         if is_in_the_way(alone, old):
             entry = _entry(network, f"link {old.source}-{old.target}", _way(old))

@@ -1,0 +1,120 @@
+"""Takes what is set aside into the books, as it runs. No server, port or rule changes for that."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+
+from vne_orchestrator.model.embedding import Embedding
+from vne_orchestrator.model.errors import Failure
+from vne_orchestrator.model.network import Network, Order, Owner, Placement, Status
+from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
+from vne_orchestrator.model.set_aside import FoundLink, SetAside
+from vne_orchestrator.model.vm import Server, Vm, VmState
+
+
+class Unadoptable(Failure):
+    """Too little is left of it. It can only be deleted."""
+
+
+def as_network(item: SetAside, name: str, owner: Owner, subnet: str, now: float) -> Network:
+    """It has no lifetime, as that cannot be seen. Servers without a port stay set aside."""
+    servers = [server for server in item.servers if _is_whole(server)]
+    if not servers or item.vlan is None:
+        raise Unadoptable("it has no server that has run and has a port")
+    nothing = Placement(
+        embedding=Embedding(nodes={}, links=()),
+        vlan=item.vlan,
+        cidr=item.cidr or subnet,
+        vms={},
+        rule_ids=(),
+        next_serial=max(server.serial for server in item.servers) + 1,
+    )
+    placement, nodes, links = _joined(nothing, servers, item.links)
+    shared = len(set(placement.embedding.nodes.values())) < len(nodes)
+    request = Request(name=name, colocate=shared or None, nodes=nodes, links=links)
+    return Network(
+        id=item.network_id,
+        name=name,
+        owner=owner,
+        order=Order(asked=request, sized=request),
+        created_at=now,
+        updated_at=now,
+        started_at=now,
+        status=Status.UPDATING,
+        placement=placement,
+    )
+
+
+def as_node(item: SetAside, network: Network) -> Network:
+    (server,) = item.servers
+    if not _is_whole(server) or server.mac in {vm.mac for vm in network.vms}:
+        raise Unadoptable("it has not run, or has no port of its own")
+    placement, nodes, links = _joined(network.placed, [server], item.links)
+
+    def grown(request: Request) -> Request:
+        return dataclasses.replace(request, nodes=request.nodes + nodes, links=request.links + links)
+
+    return dataclasses.replace(
+        network,
+        order=Order(asked=grown(network.order.asked), sized=grown(network.request)),
+        placement=placement,
+        status=Status.UPDATING,
+        generation=network.generation + 1,
+    )
+
+
+def _is_whole(server: Server) -> bool:
+    return bool(server.has_run and server.host and server.mac and server.address)
+
+
+def _joined(
+    placement: Placement, servers: Iterable[Server], found: Sequence[FoundLink]
+) -> tuple[Placement, tuple[VirtualNode, ...], tuple[VirtualLink, ...]]:
+    """The placement with these servers and their links, and the nodes and links that are new."""
+    vms, hosts, nodes = dict(placement.vms), dict(placement.embedding.nodes), []
+    for server in sorted(servers, key=lambda server: server.serial):
+        name = server.node or f"vm{server.serial}"
+        while name in vms:
+            name = f"{name[:240]}-{server.serial}"
+        hosts[name] = str(server.host)
+        vms[name] = Vm(
+            mac=str(server.mac),
+            address=str(server.address),
+            serial=server.serial,
+            state=VmState.RUNNING,
+            server_id=server.id,
+            wired=True,
+        )
+        size = {"cpu": server.cpu, "ram": server.ram or None, "disk": server.disk or None}
+        nodes.append(VirtualNode(id=name, flavor=server.flavor, image=server.image, **size))  # type: ignore[arg-type]
+    names = {vm.mac: name for name, vm in vms.items()}
+    found = [_named(link, names, hosts) for link in found if _is_between(link, names)]
+    routes = (*placement.embedding.links, *(link.route for link in found))
+    joined = dataclasses.replace(
+        placement,
+        embedding=Embedding(nodes=hosts, links=routes),
+        vms=vms,
+        rule_ids=(*placement.rule_ids, *((link.rule_ids[0], link.rule_ids[1]) for link in found)),
+    )
+    links = tuple(
+        VirtualLink(
+            source=link.route.source,
+            target=link.route.target,
+            bandwidth=link.bandwidth,
+            protected=bool(link.route.backup) or None,
+        )
+        for link in found
+    )
+    return joined, tuple(nodes), links
+
+
+def _is_between(link: FoundLink, names: Mapping[str, str]) -> bool:
+    return len(link.rule_ids) == 2 and link.route.source in names and link.route.target in names
+
+
+def _named(link: FoundLink, names: Mapping[str, str], hosts: Mapping[str, str]) -> FoundLink:
+    """If a VM has moved since its rules were made, the link is left for repair to route."""
+    source, target = names[link.route.source], names[link.route.target]
+    route = dataclasses.replace(link.route, source=source, target=target)
+    if any((path.nodes[0], path.nodes[-1]) != (hosts[source], hosts[target]) for path in route.paths):
+        route = dataclasses.replace(route, paths=(), backup=None)
+    return dataclasses.replace(link, route=route)

@@ -1,0 +1,167 @@
+"""What placed networks lack, and the order in which they get it: paths first, and then hosts."""
+
+import functools
+import itertools
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from vne_orchestrator.embedding.rerouting import Breakage
+from vne_orchestrator.engine.decide import relocation, repair
+from vne_orchestrator.engine.decide.agenda import Agenda, Ground
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.observe.view import View
+from vne_orchestrator.engine.search import tasks
+from vne_orchestrator.engine.search.workers import Search
+from vne_orchestrator.model.embedding import Decision, Route
+from vne_orchestrator.model.network import Network
+from vne_orchestrator.model.vm import VmState, Warrant
+
+# Repairs stop for the pass after this long, so that the first of them reach the switches.
+SECONDS_PER_PASS = 0.1
+
+_LINKS, _REFUSED, _STRANDED, _DRAINED = "links", "refused", "stranded", "drained"
+
+
+@dataclass
+class _Needs:
+    network: Network  # as it was examined
+    broken: dict[int, Breakage]
+    nodes: dict[str, list[str]]  # by why they need other hosts, the most urgent first
+    # Of each kind of need, what was searched for in vain, and on what ground.
+    in_vain: dict[str, tuple[object, Ground]] = field(default_factory=dict)
+
+    def basis(self, kind: str) -> object:
+        placement = self.network.placed
+        return placement.embedding, placement.avoided, self.nodes.get(kind, list(self.broken))
+
+    def is_due(self, kind: str, draft: Draft, again: bool) -> bool:
+        basis, ground = self.in_vain.get(kind, (None, None))
+        return basis != self.basis(kind) or (again and ground != Ground.of(draft))
+
+
+class Mending:
+    def __init__(self, agenda: Agenda, may_evacuate: Callable[[Draft, bool], bool]) -> None:
+        """`may_evacuate` is told whether it is only asked, or the evacuation is about to be."""
+        self.dead_hosts: frozenset[str] = frozenset()
+        self._agenda = agenda
+        self._may_evacuate = may_evacuate
+        self._needs: dict[str, _Needs] = {}
+
+    def examine(self, draft: Draft, suspects: Iterable[str]) -> None:
+        """Those for which anything may have changed. Needy ones that have changed are added."""
+        changed = [i for i, n in self._needs.items() if draft.networks.get(i) is not n.network]
+        for network_id in dict.fromkeys((*suspects, *changed)):
+            with draft.guard(network_id):
+                self._examine(draft, network_id)
+
+    def repair(self, draft: Draft) -> set[str]:
+        """Networks with few broken links, the projects in turn. Returns those that have to wait."""
+        queues = defaultdict(list)
+        for needs in self._needs.values():
+            if 0 < len(needs.broken) <= repair.FEW_LINKS and needs.is_due(_LINKS, draft, True):
+                queues[needs.network.owner.project_id].append(needs)
+        turns = filter(None, itertools.chain(*itertools.zip_longest(*queues.values())))
+        enough = time.monotonic() + SECONDS_PER_PASS
+        for needs in turns:
+            with draft.guard(needs.network.id):
+                before = needs.network
+                repair.repair_routes(draft, before, needs.broken)
+                if draft.networks[before.id] is before:
+                    needs.in_vain[_LINKS] = needs.basis(_LINKS), Ground.of(draft)
+            if time.monotonic() > enough:
+                break
+        return {needs.network.id for needs in turns}
+
+    def search(self, draft: Draft, again: bool) -> None:
+        """Starts searches that have not been made, and with `again` those that may now succeed."""
+        self.examine(draft, ())
+        for needs in list(self._needs.values()):
+            network = needs.network
+            if self._agenda.is_free(network.owner.project_id):
+                with draft.guard(network.id):
+                    self._search(draft, needs, again)
+
+    def _examine(self, draft: Draft, network_id: str) -> _Needs | None:
+        earlier, network = self._needs.pop(network_id, None), draft.networks.get(network_id)
+        if network is None or network.placement is None or network.is_leaving:
+            return None
+        nodes = self._misplaced(draft.view, network)
+        if network.placement.avoided and network.is_at_rest and not nodes:
+            network = draft.place(network, avoided=())
+        broken = repair.breakages(draft.view, network)
+        if not (broken or nodes):
+            return None
+        self._needs[network_id] = _Needs(network, broken, nodes, earlier.in_vain if earlier else {})
+        return self._needs[network_id]
+
+    def _misplaced(self, view: View, network: Network) -> dict[str, list[str]]:
+        placement, found = network.placed, {}
+        hosts = placement.embedding.nodes
+        if not placement.is_built:
+            found[_REFUSED] = placement.nodes_in(VmState.REFUSED)
+        if self.dead_hosts and network.request.evacuate:
+            found[_STRANDED] = [node for node, host in hosts.items() if host in self.dead_hosts]
+        if view.drains and not placement.destination:
+            running = placement.nodes_in(VmState.RUNNING)
+            found[_DRAINED] = [node for node in running if view.host_is_drained(hosts[node])]
+        return {kind: nodes for kind, nodes in found.items() if nodes}
+
+    def _search(self, draft: Draft, needs: _Needs, again: bool) -> None:
+        network, project = needs.network, needs.network.owner.project_id
+        if len(needs.broken) > repair.FEW_LINKS and needs.is_due(_LINKS, draft, again):
+            mend = Search(tasks.mend, draft.ledger(network), list(needs.broken.values()))
+            mended = functools.partial(self._mended, needs, Ground.of(draft))
+            self._agenda.start(project, mend, [network], mended)
+            return
+        for kind, nodes in needs.nodes.items():
+            if kind == _STRANDED and not self._may_evacuate(draft, False):
+                continue
+            if draft.view.is_complete and needs.is_due(kind, draft, again):
+                move = relocation.search_hosts(draft, network, _choices(kind, nodes))
+                moved = functools.partial(self._moved, needs, kind, Ground.of(draft))
+                self._agenda.start(project, move, [network], moved)
+                return
+
+    def _still(self, draft: Draft, asked: _Needs, kind: str) -> _Needs | None:
+        """The network's needs now, if they are those that a search was made for."""
+        needs = self._examine(draft, asked.network.id)
+        return needs if needs and needs.basis(kind) == asked.basis(kind) else None
+
+    def _mended(
+        self, asked: _Needs, ground: Ground, draft: Draft, search: Search[list[Route]]
+    ) -> None:
+        if needs := self._still(draft, asked, _LINKS):
+            routes = [route for some in search.results for route in some]
+            fits = repair.take_routes(draft, needs.network, needs.broken, routes)
+            if fits and draft.networks[needs.network.id] is needs.network:
+                needs.in_vain[_LINKS] = needs.basis(_LINKS), ground
+
+    def _moved(
+        self, asked: _Needs, kind: str, ground: Ground, draft: Draft, search: Search[Decision]
+    ) -> None:
+        needs = self._still(draft, asked, kind)
+        if needs is None or kind not in needs.nodes:
+            return
+        network = needs.network
+        embedding = search.results[-1].embedding if search.results else None
+        if embedding is None or not relocation.moves(network.placed, embedding):
+            if kind == _REFUSED:
+                relocation.no_other_host(draft, network)
+            else:
+                needs.in_vain[kind] = needs.basis(kind), ground
+        elif kind == _DRAINED:
+            relocation.start_migration(draft, network, embedding)
+        elif kind == _REFUSED:
+            relocation.rebuild(draft, network, embedding, Warrant.UNFINISHED)
+        elif self._may_evacuate(draft, True):
+            relocation.rebuild(draft, network, embedding, Warrant.EVACUATED)
+
+
+def _choices(kind: str, nodes: list[str]) -> list[list[str]]:
+    """VMs migrate singly. Those of dead hosts go together, or else whichever of them can."""
+    singly = [[node] for node in nodes]
+    if kind == _DRAINED or len(nodes) == 1:
+        return singly
+    return [nodes, *singly] if kind == _STRANDED else [nodes]

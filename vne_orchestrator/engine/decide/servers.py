@@ -1,0 +1,86 @@
+"""What a survey of the cloud means for a network's VMs."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from vne_orchestrator.engine.decide import relocation
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.observe.view import DISABLED, UP
+from vne_orchestrator.model.network import Network
+from vne_orchestrator.model.vm import Server, Vm, VmState, Warrant
+
+
+def follow_servers(draft: Draft, network: Network, servers: Sequence[Server]) -> None:
+    """The survey must have begun after the last work on the network that succeeded."""
+    network = _recall(draft, network, servers) if network.leaving else network
+    by_id, moved = {server.id: server for server in servers}, {}
+    for node, vm in network.placed.vms.items():
+        server = by_id.get(vm.server_id) if vm.has_run and vm.server_id else None
+        if server is None:
+            server = _identify(draft, draft.networks[network.id], node, servers)
+        host = network.placed.embedding.nodes[node]
+        # A migration of ours is followed when its job ends.
+        runs = server and server.has_run and vm.state is not VmState.MIGRATING
+        if server and runs and server.host not in (None, host):
+            draft.note(network, "vm_moved", f"{node} was moved from {host} to {server.host}")
+            moved[node] = str(server.host)
+    if moved:
+        relocation.follow(draft, network, moved)
+
+
+def _identify(
+    draft: Draft, network: Network, node: str, servers: Sequence[Server]
+) -> Server | None:
+    """The server of a VM that has not run, has no id stored, or whose own is not there."""
+    vm, host = network.placed.vms[node], network.placed.embedding.nodes[node]
+    own = [server for server in servers if vm.is_served_by(server)]
+    if len(own) > 1 and not vm.has_run:
+        own = [server for server in own if server.mac == vm.mac]
+        if not own:
+            return None  # its build will choose
+    host_is_up = draft.view.host_status(host) in (UP, DISABLED)
+    if not own and (heir := _heir(network, vm, servers)):
+        draft.note(network, "vm_replaced", f"{node} is now the server {heir.id}, which has its port")
+        draft.place(network, next_serial=max(network.placed.next_serial, heir.serial + 1))
+        own = [heir]
+    if own:
+        server = min(own, key=lambda each: (each.mac != vm.mac, not each.has_run))
+        state = VmState.BOOTING if vm.state is VmState.PLANNED else vm.state
+        state = VmState.RUNNING if server.has_run and not vm.has_run else state
+        draft.change_vms(network, [node], state=state, server_id=server.id, serial=server.serial)
+        return server
+    if vm.state is VmState.RUNNING and host_is_up:
+        draft.note(network, "vm_missing", f"the VM of {node} is gone; booting a new one")
+        placement, serial = network.placed, vm.serial
+        if any(server.serial == serial for server in servers):  # which must not pass for it
+            serial = placement.next_serial
+        vms = {**placement.vms, node: relocation.successor(vm, serial)}
+        draft.place(network, vms=vms, next_serial=max(placement.next_serial, serial + 1))
+    return None
+
+
+def _heir(network: Network, vm: Vm, servers: Sequence[Server]) -> Server | None:
+    """One that runs on its port and is nobody's, as after a rebuild that a restore has undone."""
+    holders = [server for server in servers if server.mac == vm.mac and server.has_run]
+    free = (s for s in holders if not any(other.is_served_by(s) for other in network.vms))
+    return next(free, None)
+
+
+def _recall(draft: Draft, network: Network, servers: Sequence[Server]) -> Network:
+    """A host that returns before its VMs were deleted keeps them."""
+    for leaving in network.leaving:
+        now = network.placed.vms.get(leaving.node)
+        if (
+            leaving.warrant is Warrant.EVACUATED
+            and now
+            and (now.mac, now.state) == (leaving.vm.mac, VmState.PLANNED)
+            and draft.view.host_status(leaving.host) in (UP, DISABLED)
+            and any(map(leaving.vm.is_served_by, servers))
+        ):
+            draft.note(network, "evacuation_undone", f"{leaving.host} is back with {leaving.node}")
+            vm = leaving.vm
+            vm = dataclasses.replace(vm, state=VmState.RUNNING) if vm.has_run else vm
+            draft.place(network, vms={**network.placed.vms, leaving.node: vm})
+            draft.change(network, leaving=tuple(e for e in network.leaving if e is not leaving))
+            network = relocation.follow(draft, network, {leaving.node: leaving.host})
+    return network
