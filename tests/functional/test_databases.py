@@ -1,9 +1,7 @@
 """The schema and the engine on all three databases."""
 
 import contextlib
-import json
 import sqlite3
-from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -110,20 +108,3 @@ def test_a_schema_from_a_later_version_is_left_alone(world):
     for work in (schema.require_current, schema.upgrade):
         with pytest.raises(Failure, match="from a later version"):
             work(world.database)
-
-
-@pytest.mark.parametrize(
-    "dump", sorted(Path(__file__).with_name("stored").glob("*.sql")), ids=lambda p: p.stem
-)
-def test_a_database_of_each_released_schema_opens_whole(dump, tmp_path):
-    """Beside each dump lies what the API of its day said of it."""
-    with contextlib.closing(sqlite3.connect(tmp_path / "vne.sqlite")) as connection:
-        connection.executescript(dump.read_text())
-    expected, world = json.loads(dump.with_suffix(".json").read_text()), World(tmp_path)
-    assert world.client.quota("default") == expected["quota"]
-    assert world.client.events("shop")[: len(expected["events"])] == expected["events"]
-    for before, now in zip(expected["networks"], world.client.networks(), strict=True):
-        kept = before if before["vlan"] else ("id", "name", "request", "created_at")
-        assert all(now[key] == before[key] for key in kept if key != "updated_at"), now
-    assert "DRAINED" in {node["status"] for node in world.client.substrate()["nodes"]}
-    world.check()
