@@ -11,10 +11,12 @@ from ryu_apps.framework import ofp, parser
 
 Json = dict[str, Any]
 
-# The daemon's flows carry "VN" in the top of their cookie. Discovery's own flow does not.
+# The daemon's flows carry "VN" in the top of their cookie. The app's own flows do not.
 COOKIE = 0x564E << 48
 COOKIE_MASK = 0xFFFF << 48
 PROBE_COOKIE = 0x564D << 48
+MARK_COOKIE = 0x564C << 48
+_LOCAL_EXPERIMENTS = 0x88B5  # an ethertype
 _WHOLE_COOKIE = 2**64 - 1
 _METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
 
@@ -32,6 +34,41 @@ def probe_flow(datapath: Any) -> Any:
         ),
         instructions=[parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [to_us])],
     )
+
+
+def mark_mods(datapath: Any, deployment: str) -> list[Any]:
+    """Replace a switch's mark: a flow below the daemon's default drop, which no frame reaches.
+
+    It spells the deployment's 16 bytes in its cookie, source and destination, since any switch
+    that can hold the daemon's rules can match on those.
+    """
+    spelt = bytes.fromhex(deployment)
+    remove = parser.OFPFlowMod(
+        datapath,
+        command=ofp.OFPFC_DELETE,
+        cookie=MARK_COOKIE,
+        cookie_mask=COOKIE_MASK,
+        out_port=ofp.OFPP_ANY,
+        out_group=ofp.OFPG_ANY,
+    )
+    add = parser.OFPFlowMod(
+        datapath,
+        cookie=MARK_COOKIE | int.from_bytes(spelt[:4], "big"),
+        priority=0,
+        flags=ofp.OFPFF_SEND_FLOW_REM,
+        match=parser.OFPMatch(
+            eth_type=_LOCAL_EXPERIMENTS, eth_src=spelt[4:10].hex(":"), eth_dst=spelt[10:].hex(":")
+        ),
+    )
+    return [remove, add]
+
+
+def marked_deployment(stats: Any) -> str | None:
+    """None for a flow that only shares the marks' cookie."""
+    addresses = [stats.match.get(field) for field in ("eth_src", "eth_dst")]
+    if not all(isinstance(address, str) for address in addresses):
+        return None
+    return f"{stats.cookie & 0xFFFFFFFF:08x}" + "".join(addresses).replace(":", "")
 
 
 def flow_mod(datapath: Any, command: int, flow: Json) -> Any:

@@ -11,6 +11,7 @@ from typing import Any
 from ryu_apps import codec
 from ryu_apps.codec import Json
 from ryu_apps.framework import hub, ofp, parser
+from ryu_apps.marking import Marking
 from ryu_apps.probes import Probes
 from ryu_apps.switch import Switch
 from ryu_apps.topology import Port, Topology
@@ -37,6 +38,7 @@ class Fabric:
         self._topology = Topology(time.monotonic(), probe_interval * (MISSED_PROBES + 0.5))
         # The first of each list is the switch. Any others claim the same datapath id.
         self._claims: dict[int, list[Switch]] = {}
+        self.marking = Marking(self._switches, self._set_owner)
 
     def switch(self, dpid: int) -> Switch | None:
         return next(iter(self._claims.get(dpid, ())), None)
@@ -103,8 +105,11 @@ class Fabric:
                 self._probe(switch, [receiver[1]])
 
     def flow_removed(self, message: Any) -> None:
-        if message.cookie == codec.PROBE_COOKIE and (switch := self._adopted(message.datapath)):
-            switch.send([codec.probe_flow(switch.datapath)])
+        if switch := self._adopted(message.datapath):
+            if message.cookie == codec.PROBE_COOKIE:
+                switch.send([codec.probe_flow(switch.datapath)])
+            elif message.cookie & codec.COOKIE_MASK == codec.MARK_COOKIE:
+                self.marking.inspect(switch)
 
     def probe_forever(self) -> None:
         """Spreads each round over the interval, so that a large fabric causes no burst."""
@@ -129,6 +134,14 @@ class Fabric:
             if self._topology.version != version:
                 self._changed.notify_all()
 
+    def _switches(self) -> list[Switch]:
+        with self._changed:
+            return [claims[0] for claims in self._claims.values() if claims]
+
+    def _set_owner(self, owner: str | None, foreign: dict[int, str]) -> None:
+        with self._editing() as topology:
+            topology.set_owner(owner, foreign)
+
     def _version(self) -> str:
         return f"{self._run}-{self._topology.version}"
 
@@ -148,6 +161,7 @@ class Fabric:
             topology.switch_joined(dpid, switch.session, ports, time.monotonic())
         switch.send([codec.probe_flow(switch.datapath), parser.OFPBarrierRequest(switch.datapath)])
         self._probe_all_ports(dpid)
+        self.marking.inspect(switch)
 
     def _settle_claims(self, first: Switch) -> None:
         """A second connection is a reconnect if the first is dead, and otherwise another switch."""

@@ -20,12 +20,14 @@ from urllib.parse import parse_qsl, urlsplit
 
 from ryu_apps.codec import Json
 from ryu_apps.fabric import Fabric
+from ryu_apps.marking import Taken
 from ryu_apps.switch import Refused, Silent
 
 LOG = logging.getLogger(__name__)
 
 LONGEST_WAIT = 30.0
 LARGEST_BODY = 64 * 2**20
+_DEPLOYMENT = re.compile(r"[0-9a-f]{32}")
 _SWITCH_ROUTE = re.compile(r"/v1/switches/([0-9a-f]{16})/(rules|counters|features)")
 
 
@@ -41,6 +43,7 @@ class HttpApi:
         self._credentials = f"Bearer {token}".encode()
         self._tls = tls
         self._epochs: dict[str, int] = {}
+        self._serials: dict[str, tuple[int, int]] = {}  # the highest told, after its epoch
         self._epochs_lock = threading.Lock()
 
     def serve_connection(self, connection: socket.socket, address: Any) -> None:
@@ -65,8 +68,11 @@ class HttpApi:
             wait = min(LONGEST_WAIT, float(query.get("wait", 0)))
             return self._fabric.topology(query.get("after"), wait)
         if (method, url.path) == ("POST", "/v1/fence"):
-            self._fence(engine)
-            return {}
+            serial = int(json.loads(body or "{}").get("serial", 0))
+            return {"serial": self._fence(*_engine(engine), serial)}
+        if (method, url.path) == ("POST", "/v1/take-over"):
+            deployment = _deployment(json.loads(body)["deployment"])
+            return {"previous": self._fabric.marking.take_over(deployment)}
         route = _SWITCH_ROUTE.fullmatch(url.path)
         if not route or (method == "POST" and route[2] != "rules"):
             raise _Problem(HTTPStatus.NOT_FOUND, "no such route")
@@ -79,18 +85,39 @@ class HttpApi:
         difference = json.loads(body)
         if difference["session"] != switch.session:
             raise Silent(f"switch {route[1]} has reconnected since its rules were read")
+        deployment, epoch = _engine(engine)
         with switch.lock:
-            self._fence(engine)
+            self._fabric.marking.admit_to(switch, deployment)
+            self._require_latest(deployment, epoch)
             switch.apply(difference)
         return {}
 
-    def _fence(self, engine: str | None) -> None:
-        """`engine` is DEPLOYMENT/EPOCH. Once a later one has spoken, an earlier changes nothing."""
-        deployment, epoch = (engine or "").split("/")
+    def _fence(self, deployment: str, epoch: int, serial: int) -> int:
+        """Returns the highest serial told before. Each epoch starts the count again."""
+        self._fabric.marking.admit(deployment)
+        self._require_latest(deployment, epoch)
         with self._epochs_lock:
-            if int(epoch) < self._epochs.get(deployment, 0):
+            before = self._serials.get(deployment, (0, 0))
+            self._serials[deployment] = max(before, (epoch, serial))
+        return before[1]
+
+    def _require_latest(self, deployment: str, epoch: int) -> None:
+        """Once a later engine has spoken, an earlier one changes nothing."""
+        with self._epochs_lock:
+            if epoch < self._epochs.get(deployment, 0):
                 raise _Problem(HTTPStatus.CONFLICT, "a later engine has taken over")
-            self._epochs[deployment] = int(epoch)
+            self._epochs[deployment] = epoch
+
+
+def _engine(header: str | None) -> tuple[str, int]:
+    deployment, epoch = (header or "").split("/")
+    return _deployment(deployment), int(epoch)
+
+
+def _deployment(text: str) -> str:
+    if not _DEPLOYMENT.fullmatch(text):
+        raise ValueError("a deployment's id is 32 hex digits")
+    return text
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -103,6 +130,8 @@ class _Handler(BaseHTTPRequestHandler):
             status, document = HTTPStatus.OK, self._answer(self.server)
         except _Problem as problem:
             status, document = problem.status, {"error": str(problem)}
+        except Taken as error:
+            status, document = HTTPStatus.LOCKED, {"error": str(error)}
         except Refused as error:
             status, document = HTTPStatus.UNPROCESSABLE_ENTITY, {"error": str(error)}
         except Silent as error:

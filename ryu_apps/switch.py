@@ -37,6 +37,7 @@ class Switch:
         self.datapath = datapath
         self.session = secrets.token_hex(8)
         self.address = "{}:{}".format(*datapath.address)
+        self.is_mark_known = False
         # Held for a whole change, so that a reader sees it entire or not at all.
         self.lock = threading.Lock()
         # The frameworks' own counter is not safe among threads.
@@ -86,6 +87,18 @@ class Switch:
             "meters": [codec.meter_document(entry) for entry in _body(replies, meters)],
             "groups": [codec.group_document(entry) for entry in _body(replies, groups)],
         }
+
+    def mark(self) -> str | None:
+        """The deployment that the switch says it belongs to."""
+        flows = parser.OFPFlowStatsRequest(
+            self.datapath, cookie=codec.MARK_COOKIE, cookie_mask=codec.COOKIE_MASK
+        )
+        marks = map(codec.marked_deployment, _body(self._exchange([flows]), flows))
+        return min(filter(None, marks), default=None)
+
+    def set_mark(self, deployment: str) -> None:
+        """The caller holds `lock`."""
+        self._commit([], codec.mark_mods(self.datapath, deployment), [])
 
     def counters(self) -> Json:
         meters = parser.OFPMeterStatsRequest(self.datapath)

@@ -58,6 +58,8 @@ class Topology:
         self._departures: deque[float] = deque(maxlen=EXODUS)
         self._switches: dict[int, _Switch] = {}
         self._duplicates: dict[int, list[str]] = {}
+        self._owner: str | None = None
+        self._foreign: dict[int, str] = {}
         self._links: dict[tuple[End, End], _Link] = {}
         self._link_at: dict[End, tuple[End, End]] = {}
 
@@ -97,6 +99,11 @@ class Topology:
         if len(addresses) > 1:
             self._duplicates[dpid] = addresses
         self.version += before != self._duplicates.get(dpid)
+
+    def set_owner(self, owner: str | None, foreign: dict[int, str]) -> None:
+        """`foreign` has the switches that belong to other deployments than the fabric does."""
+        self.version += (owner, foreign) != (self._owner, self._foreign)
+        self._owner, self._foreign = owner, foreign
 
     def port_changed(self, dpid: int, port: Port, removed: bool, now: float) -> None:
         ports = self._switches[dpid].ports if dpid in self._switches else {}
@@ -158,6 +165,8 @@ class Topology:
                 if link.state != "DOWN" or link.falls
             ],
             "duplicates": {f"{dpid:016x}": found for dpid, found in self._duplicates.items()},
+            "owner": self._owner,
+            "foreign": {f"{d:016x}": of for d, of in self._foreign.items() if d in self._switches},
         }
 
     def _start_over(self, now: float) -> None:

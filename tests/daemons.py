@@ -10,6 +10,7 @@ import requests
 from tests import servers
 from tests.support import eventually
 from vne_orchestrator import Client
+from vne_orchestrator.db.database import Database
 
 
 class Daemon:
@@ -33,10 +34,14 @@ class Daemon:
             self._process.send_signal(number)
 
 
+def _deployment(url):
+    with contextlib.closing(Database(url)) as database, database.reading() as reader:
+        return reader.deployment().id
+
+
 @contextlib.contextmanager
 def two_daemons(lab, folder, database, driver):
     """Yields the leader and the standby, and keeps this thread in the lab's network meanwhile."""
-    lab.ask("kill", "daemon")
     with contextlib.ExitStack() as stack:
         stack.enter_context(lab.inside())
         server = stack.enter_context(
@@ -53,6 +58,7 @@ def two_daemons(lab, folder, database, driver):
             )
             if not daemons:
                 servers.sync_database(settings)
+                stack.enter_context(lab.lent_to(_deployment(server.url)))
             log = stack.enter_context((folder / f"{port}.log").open("w"))
             process = lab.popen(
                 *(

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from tests.support import eventually, vne, vne_json
 from vne_orchestrator import ApiError, Client
+from vne_orchestrator.fabric.controller import Controller
 from vne_orchestrator.lab import launcher
 from vne_orchestrator.lab.folder import LabFolder
 from vne_orchestrator.lab.traffic import Guest
@@ -85,6 +86,28 @@ class Lab:
                 yield
             finally:
                 libc.setns(outer.fileno(), 0)
+
+    def controller(self, our_ids=range(0)):
+        """A client of the lab's controller, for use `inside`."""
+        token = re.search(r"token = (\w+)", (self.folder.etc / "controller.conf").read_text())[1]
+        return Controller("http://127.0.0.1:9877", token, our_ids)
+
+    @contextlib.contextmanager
+    def lent_to(self, deployment):
+        """Stops the lab's daemon, and gives its fabric to another deployment meanwhile."""
+        with self.inside():
+            controller = self.controller()
+            owner = eventually(lambda: controller.topology().owner)
+            self.ask("kill", "daemon")
+            controller.take_over(deployment)
+        try:
+            yield
+        finally:
+            self.ask("start", "controller")
+            with self.inside():
+                controller = self.controller()
+                eventually(lambda: controller.topology().owner)
+                controller.take_over(owner)
 
     def create(self, request, client=None, status="ACTIVE"):
         network = self.client.wait(

@@ -1,7 +1,6 @@
 """Commands as an operator types them, and changes that must lose nothing."""
 
 import json
-import re
 
 import pytest
 import requests
@@ -9,7 +8,7 @@ import requests
 from tests.lab import PingStream, assert_rate, path_of, write_json
 from tests.support import EXAMPLES, document, eventually, pair
 from vne_orchestrator.fabric.builder import COOKIE
-from vne_orchestrator.fabric.controller import Controller, ControllerError, SwitchRefused
+from vne_orchestrator.fabric.controller import ControllerError, SwitchRefused
 from vne_orchestrator.fabric.rules import Flow
 from vne_orchestrator.formats.documents import parse_document
 from vne_orchestrator.formats.files import load
@@ -132,18 +131,17 @@ def test_the_controller_refuses_calls_without_its_token(lab, headers):
 
 
 def test_a_bundle_with_one_bad_flow_installs_nothing_and_an_old_engine_is_refused(lab):
-    token = re.search(r"token = (\w+)", (lab.folder.etc / "controller.conf").read_text())[1]
-    controller, dpid = Controller("http://127.0.0.1:9877", token, range(1, 9)), f"{1:016x}"
+    controller, dpid, ours = lab.controller(range(1, 9)), f"{1:016x}", "7e57" * 8
     good = Flow(5, (("in_port", 1),), ("output:2",), COOKIE)
-    before = lab.tables()
-    with lab.inside():
+    with lab.lent_to(ours), lab.inside():
+        before = lab.tables()
         session, _ = controller.rules(dpid)
         with pytest.raises(SwitchRefused, match="BAD_OUT_GROUP"):
             controller.apply(
-                "test/2", dpid, session, "add", [good, Flow(6, (), ("group:8",), COOKIE)]
+                f"{ours}/2", dpid, session, "add", [good, Flow(6, (), ("group:8",), COOKIE)]
             )
         with pytest.raises(Deposed):
-            controller.apply("test/1", dpid, session, "add", [good])
+            controller.apply(f"{ours}/1", dpid, session, "add", [good])
         with pytest.raises(ControllerError, match="is not ours"):
-            controller.apply("test/2", dpid, session, "add", [good._replace(cookie=1)])
-    assert lab.tables() == before
+            controller.apply(f"{ours}/2", dpid, session, "add", [good._replace(cookie=1)])
+        assert lab.tables() == before

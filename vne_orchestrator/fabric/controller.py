@@ -24,6 +24,10 @@ class SwitchRefused(ControllerError):
     """The switch answered with an error."""
 
 
+class FabricTaken(Failure):
+    """The fabric belongs to another deployment, so nothing was done."""
+
+
 class Controller:
     def __init__(self, url: str, token: str, our_ids: range, ca_file: str | None = None) -> None:
         self.url = url.rstrip("/")
@@ -54,9 +58,19 @@ class Controller:
     def features(self, dpid: str) -> Json:
         return self._call("GET", f"/v1/switches/{dpid}/features")
 
-    def fence(self, engine: str) -> None:
-        """From now on the controller refuses changes from earlier engines."""
-        self._call("POST", "/v1/fence", engine)
+    def fence(self, engine: str, serial: int = 0) -> int:
+        """Claims a fabric that has no owner, and has changes from earlier engines refused.
+
+        Returns the highest of the database's serials that this deployment had told before, or 0.
+        A higher epoch then starts the count again. Until a switch has said whose the fabric is,
+        this raises ControllerError.
+        """
+        answer = self._call("POST", "/v1/fence", engine, json={"serial": serial})
+        return int(answer.get("serial", 0))  # an older controller keeps none
+
+    def take_over(self, deployment: str) -> str | None:
+        """Makes it the owner on all switches, and returns the previous owner."""
+        return self._call("POST", "/v1/take-over", json={"deployment": deployment})["previous"]
 
     def apply(self, engine: str, dpid: str, session: str, verb: str, some: Sequence[Rule]) -> None:
         """`verb` is add, change or remove. Returns once the switch has confirmed."""
@@ -79,6 +93,8 @@ class Controller:
             return document
         if reply.status == HTTPStatus.CONFLICT:
             raise Deposed(document["error"])
+        if reply.status == HTTPStatus.LOCKED:
+            raise FabricTaken(document["error"])
         if reply.status == HTTPStatus.UNPROCESSABLE_ENTITY:
             raise SwitchRefused(document["error"])
         raise ControllerError(f"the controller at {self.url} says: {document.get('error')}")

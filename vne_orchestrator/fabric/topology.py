@@ -1,7 +1,7 @@
 """The controller's account of the fabric."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from vne_orchestrator.fabric.wiring import End, link_id
@@ -28,6 +28,9 @@ class Topology:
     switches: Mapping[str, Switch]  # the connected ones, by datapath id
     links: Mapping[str, str]  # UP, DOWN, or DAMPED: working, but too recently down
     duplicates: Mapping[str, list[str]]  # the addresses that claim one datapath id
+    owner: str | None = None  # the deployment that the fabric belongs to
+    # Connected switches that belong to another deployment, and so refuse the owner's rules.
+    foreign: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_document(cls, document: Json) -> "Topology":
@@ -45,6 +48,8 @@ class Topology:
                 for link in document["links"]
             },
             duplicates=document["duplicates"],
+            owner=document.get("owner"),
+            foreign=document.get("foreign", {}),
         )
 
     @property
