@@ -3,17 +3,15 @@
 import re
 from collections.abc import Sequence
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import TypeAdapter
 
 from vne_orchestrator.api.call import Call
+from vne_orchestrator.api.route import Route
 from vne_orchestrator.api.schemas import DrainTarget, Errors, QuotaLimits
 from vne_orchestrator.model.fields import Json, adapter
 from vne_orchestrator.model.request import Request
-
-if TYPE_CHECKING:
-    from vne_orchestrator.api.routes import Route
 
 _EXAMPLES: dict[type, Json] = {
     Request: {
@@ -25,7 +23,7 @@ _EXAMPLES: dict[type, Json] = {
 }
 
 
-def document(call: Call, routes: Sequence["Route"]) -> Json:
+def document(call: Call, routes: Sequence[Route]) -> Json:
     routes = [route for route in routes if route.replies]
     kinds = {Errors, *(k for r in routes for k in (r.body, *r.replies.values()) if k is not None)}
     found, definitions = TypeAdapter.json_schemas(
@@ -51,7 +49,7 @@ def document(call: Call, routes: Sequence["Route"]) -> Json:
     }
 
 
-def _operation(route: "Route", schemas: dict[Any, Json]) -> Json:
+def _operation(route: Route, schemas: dict[Any, Json]) -> Json:
     def content(kind: Any) -> Json:
         return {"content": {"application/json": {"schema": schemas[kind]}}}
 

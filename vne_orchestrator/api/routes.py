@@ -1,9 +1,5 @@
 """Every route, with its policy rule and its schemas."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
-
 from vne_orchestrator.api import (
     dashboard,
     discovery,
@@ -15,23 +11,10 @@ from vne_orchestrator.api import (
     substrate,
 )
 from vne_orchestrator.api import schemas as s
+from vne_orchestrator.api.route import Route
 from vne_orchestrator.model.request import Request
 
 PUBLIC = None
-
-
-@dataclass(frozen=True)
-class Route:
-    method: str
-    path: str
-    handler: Callable[..., Any]
-    rule: str | None  # checked for the caller's own project before the handler runs
-    summary: str
-    replies: Mapping[int, Any] = field(default_factory=dict)  # none: left out of OpenAPI
-    body: type | None = None
-    query: type = s.NoQuery
-    headers: tuple[str, ...] = ()
-
 
 _ALL, _ONE = "/v1/virtual-networks", "/v1/virtual-networks/<network_id>"
 _DRAINS, _DRAIN, _QUOTA = "/v1/drains", "/v1/drains/<drain_id>", "/v1/quotas/<project_id>"
