@@ -7,10 +7,12 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, TextIO
 
-from cliff import columns, command, lister, show
+from cliff import command, lister, show
 
+from vne_orchestrator.cli.output import Cell, Guarded
 from vne_orchestrator.model.errors import Failure, InvalidInput
 from vne_orchestrator.model.quantities import BANDWIDTH, CPU, Dimension
+from vne_orchestrator.plain_text import visible
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 
@@ -22,7 +24,9 @@ def reported(program: str, work: Callable[[], int], errors: TextIO | None = None
     try:
         return work()
     except (InvalidInput, Failure) as error:
-        print(f"{program}: {error}", file=errors or sys.stderr)
+        # Further lines are indented, so that quoted text cannot pass for a message of its own.
+        message = "\n  ".join(map(visible, str(error).split("\n")))
+        print(f"{program}: {message}", file=errors or sys.stderr)
         return BAD_INPUT if isinstance(error, InvalidInput) else FAILED
 
 
@@ -44,21 +48,20 @@ class Command(command.Command):
         run = functools.partial(super().run, parsed_args)
         return reported("vne", lambda: run() or self.status, self.app.stderr)
 
-    def say(self, message: str) -> None:
+    def say(self, *lines: str) -> None:
         """Tell the user something that is not the command's output."""
-        self.app.stderr.write(message + "\n")
+        self.app.stderr.writelines(visible(line) + "\n" for line in lines)
 
 
-class _Cell(columns.FormattableColumn[Any]):
-    def __init__(self, value: Any, describe: Callable[[Any], str]) -> None:
-        super().__init__(value)
-        self._describe = describe
+class _Printing(Command):
+    formatter: Any
 
-    def human_readable(self) -> str:
-        return "" if self._value is None else self._describe(self._value)
+    def produce_output(self, parsed_args: argparse.Namespace, column_names: Any, data: Any) -> int:
+        self.formatter = Guarded(self.formatter)
+        return super().produce_output(parsed_args, column_names, data)  # type: ignore[misc]
 
 
-class Show(Command, show.ShowOne):
+class Show(_Printing, show.ShowOne):
     """Prints one document: as it is with `-f json`, and through `describe` in a table."""
 
     describe: ClassVar[Mapping[str, Callable[[Any], str]]] = {}
@@ -68,10 +71,10 @@ class Show(Command, show.ShowOne):
 
     def take_action(self, parsed_args: argparse.Namespace) -> tuple[list[str], list[Any]]:
         document = self.document(parsed_args)
-        return list(document), [_Cell(v, self.describe.get(k, str)) for k, v in document.items()]
+        return list(document), [Cell(v, self.describe.get(k, str)) for k, v in document.items()]
 
 
-class List(Command, lister.Lister):
+class List(_Printing, lister.Lister):
     """Prints the `fields` of many documents."""
 
     fields: ClassVar[tuple[str, ...]]
@@ -82,7 +85,7 @@ class List(Command, lister.Lister):
 
     def take_action(self, parsed_args: argparse.Namespace) -> tuple[list[str], list[list[Any]]]:
         rows = [
-            [_Cell(document.get(field), self.describe.get(field, str)) for field in self.fields]
+            [Cell(document.get(field), self.describe.get(field, str)) for field in self.fields]
             for document in self.documents(parsed_args)
         ]
         return list(self.fields), rows

@@ -46,9 +46,8 @@ class Drain(_OfATarget, Show):
         plan = left = self.client.drain(**self.target(args), dry_run=args.dry_run)
         if not args.dry_run:
             if plan["moves"]:
-                self.say(
-                    f"Moving; this goes on if you stop waiting:\n{describe.moves(plan['moves'])}"
-                )
+                lines = (describe.moves([move]) for move in plan["moves"])
+                self.say("Moving; this goes on if you stop waiting:", *lines)
             while left["moves"]:
                 time.sleep(_POLL)
                 left = self.client.drain_progress(plan["id"])

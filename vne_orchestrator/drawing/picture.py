@@ -19,6 +19,7 @@ from vne_orchestrator.model.embedding import Decision, Embedding
 from vne_orchestrator.model.quantities import HOST_RESOURCES
 from vne_orchestrator.model.request import Request
 from vne_orchestrator.model.substrate import Substrate
+from vne_orchestrator.plain_text import visible
 
 _INK, _LIT, _REFUSED = "#1c2430", "#7b3fe4", "#c1121f"
 # Name, colour and line width.
@@ -65,6 +66,7 @@ def _use(share: float) -> tuple[str, str, float]:
 
 
 def _short(text: str) -> str:
+    text = visible(text)
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
@@ -161,7 +163,7 @@ class _Sheet:
         else:
             title, colour = f"{title} is refused: nothing is placed", _REFUSED
             detail = decision.reason.detail if decision.reason else ""
-        detail = textwrap.fill(detail, int(self._width / 6.2), max_lines=4)
+        detail = textwrap.fill(visible(detail), int(self._width / 6.2), max_lines=4)
         self._axes.text(20, self._height - 28, title, size=15, weight="bold", color=colour)
         self._axes.text(20, self._height - 38, detail, size=10, va="top")
 

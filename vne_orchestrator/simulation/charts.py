@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vne_orchestrator.formats.output import replacing
+from vne_orchestrator.plain_text import visible
 from vne_orchestrator.simulation.experiment import Estimate, Results, Run, estimate, margin
 from vne_orchestrator.simulation.measures import MEASURES
 
@@ -41,7 +42,7 @@ def figure(path: Path, title: str, panels: int = 1, rows: int = 1) -> Iterator[l
         canvas = Figure(figsize=(max(8, 3.6 * columns), 1.2 + 3 * rows), layout="constrained")
         axes = list(canvas.subplots(rows, columns, squeeze=False).flat)
         yield axes
-        canvas.suptitle(title)
+        canvas.suptitle(visible(title))
         handles, labels = axes[0].get_legend_handles_labels()
         across = len(labels) if len(labels) <= 2 * columns + 2 else 4
         canvas.legend(handles, labels, loc="outside lower center", ncols=across, frameon=False)

@@ -5,10 +5,9 @@ from pathlib import Path
 
 from vne_orchestrator.formats.output import replacing_text
 from vne_orchestrator.model.fields import Json
+from vne_orchestrator.plain_text import csv_text
 from vne_orchestrator.simulation.experiment import Results, estimate
 from vne_orchestrator.simulation.measures import MEASURES
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def summary(results: Results) -> list[Json]:
@@ -37,5 +36,4 @@ def write_tables(results: Results, folder: Path) -> None:
 
 def _inert(value: object) -> object:
     """A spreadsheet would run a file's name such as `=1+1.json` as a formula."""
-    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
-    return f"'{value}" if is_formula else value
+    return csv_text(value) if isinstance(value, str) else value

@@ -8,7 +8,19 @@ function filled(element, attributes, children) {
   return element;
 }
 
-const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+// Controls and bidi overrides would let a name rearrange the text around it. Joiners are spelling.
+const ACTIVE = /(?![\t\n\u200c\u200d])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
+
+function spelt(character) {
+  const code = character.codePointAt(0).toString(16);
+  return code.length > 4 ? `\\U${code.padStart(8, "0")}` : `\\u${code.padStart(4, "0")}`;
+}
+
+const present = (children) =>
+  children
+    .flat(Infinity)
+    .filter((child) => child || child === 0)
+    .map((child) => (typeof child === "string" ? child.replace(ACTIVE, spelt) : child));
 
 export const html = (tag, attributes = {}, ...children) =>
   filled(document.createElement(tag), attributes, children);
