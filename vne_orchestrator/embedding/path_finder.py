@@ -1,17 +1,12 @@
 """Shortest paths between hosts that are already chosen."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from vne_orchestrator.embedding.ledger import Floats, Graph, Ints
+from vne_orchestrator.embedding.ledger import Floats, Graph, Ints, Ledger
 from vne_orchestrator.embedding.shortest_paths import NONE, grow_tree, new_tree, trace_back
-from vne_orchestrator.model.embedding import Embedding
-
-if TYPE_CHECKING:
-    from vne_orchestrator.embedding.problem import Problem
 
 Hops = list[int]
+Demand = tuple[int, int, int, int]  # a virtual link's number, its two hosts and its need
 
 
 class PathFinder:
@@ -42,23 +37,23 @@ class PathFinder:
             self.free[hop] -= amount
 
 
-def widest_first(problem: "Problem", hosts: Ints) -> list[tuple[int, int, int, int]]:
-    """For each virtual link by falling bandwidth: its number, its two hosts and its need."""
-    order = np.argsort(-problem.need, kind="stable")
-    rows = np.column_stack((order, hosts[problem.graph.ends[order]], problem.need[order]))
+def widest_first(virtual: Graph, need: Ints, hosts: Ints) -> list[Demand]:
+    """The links of a request's graph, by falling bandwidth."""
+    order = np.argsort(-need, kind="stable")
+    rows = np.column_stack((order, hosts[virtual.ends[order]], need[order]))
     return [tuple(row) for row in rows.tolist()]
 
 
-def by_shortest_paths(problem: "Problem", hosts: Ints) -> Embedding | None:
-    """Each link on the path of fewest hops that has room.
+def fewest_hops(ledger: Ledger, demands: list[Demand]) -> list[Hops] | None:
+    """By link number: each in turn on the path of fewest hops that has room.
 
     That is where a k-shortest-path search ends when k has no limit.
     """
-    finder = PathFinder(problem.ledger.graph, problem.ledger.free_bandwidth.clip(0))
+    finder = PathFinder(ledger.graph, ledger.free_bandwidth.clip(0))
     paths: dict[int, Hops] = {}
-    for link, source, target, need in widest_first(problem, hosts):
+    for link, source, target, need in demands:
         if (hops := finder.path(source, target, need)) is None:
             return None
         finder.reserve(hops, need)
         paths[link] = hops
-    return problem.embedding(hosts, [paths[link] for link in sorted(paths)])
+    return [paths[link] for link in sorted(paths)]

@@ -55,9 +55,11 @@ class Problem:
 
     def route(self, hosts: Sequence[int] | Ints) -> Embedding | None:
         """Join a host for each node by the fewest hops, the widest link first; or None."""
-        from vne_orchestrator.embedding.path_finder import by_shortest_paths  # brings in numba
+        from vne_orchestrator.embedding.path_finder import fewest_hops, widest_first  # loads numba
 
-        return by_shortest_paths(self, np.asarray(hosts, np.int64))
+        demands = widest_first(self.graph, self.need, np.asarray(hosts, np.int64))
+        paths = fewest_hops(self.ledger, demands)
+        return None if paths is None else self.embedding(hosts, paths)
 
     def embedding(self, hosts: Sequence[int] | Ints, paths: Sequence[Sequence[int]]) -> Embedding:
         """Name a result: a host for each node, and for each link its hops from source to target."""

@@ -29,7 +29,7 @@ class CcVne(Algorithm):
             return None
         hosts = _by_degree(problem, cluster, availability)
         paths: dict[int, Hops] = {}
-        for link, source, target, need in widest_first(problem, hosts):
+        for link, source, target, need in widest_first(problem.graph, problem.need, hosts):
             if (hops := finder.path(source, target, need)) is None:
                 return None
             finder.reserve(hops, need)

@@ -4,7 +4,6 @@ import numpy as np
 
 from vne_orchestrator.embedding.algorithm import Algorithm
 from vne_orchestrator.embedding.ledger import Floats
-from vne_orchestrator.embedding.path_finder import by_shortest_paths
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding
 
@@ -22,7 +21,7 @@ class GSp(Algorithm):
                 return None
             hosts[node] = choices[score[choices].argmax()]
             unused[hosts[node]] = False
-        return by_shortest_paths(problem, hosts)
+        return problem.route(hosts)
 
 
 def richness(problem: Problem) -> Floats:

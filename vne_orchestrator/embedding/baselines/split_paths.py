@@ -49,7 +49,7 @@ def _complete(problem: Problem, hosts: Ints, flows: dict[Column, float]) -> tupl
 
     for column, flow in flows.items():
         send(column.link, list(column.hops), int(flow + 1e-3))  # the solver's 2.9999999 is 3
-    for link, source, target, _ in widest_first(problem, hosts):
+    for link, source, target, _ in widest_first(problem.graph, problem.need, hosts):
         for used in list(shares[link]):
             send(link, list(used), missing[link])
         while missing[link] or not shares[link]:

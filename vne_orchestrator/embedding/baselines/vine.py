@@ -10,7 +10,6 @@ from vne_orchestrator.embedding.baselines.path_programme import (
 )
 from vne_orchestrator.embedding.baselines.split_paths import by_split_paths
 from vne_orchestrator.embedding.ledger import Floats, Ints
-from vne_orchestrator.embedding.path_finder import by_shortest_paths
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding
 
@@ -30,7 +29,7 @@ class DVine(Algorithm):
         hosts = self._place(problem)
         if hosts is None:
             return None
-        return (by_split_paths if self.splits_paths else by_shortest_paths)(problem, hosts)
+        return by_split_paths(problem, hosts) if self.splits_paths else problem.route(hosts)
 
     def _place(self, problem: Problem) -> Ints | None:
         strain = _strain(problem)
