@@ -20,6 +20,7 @@ Json = dict[str, Any]
 SERVICE_TYPE = "vne"
 
 _NETWORKS = "/v1/virtual-networks"
+_SET_ASIDE = "/v1/set-aside"
 _IN_PROGRESS = ("QUEUED", "BUILDING", "UPDATING", "DELETING")
 _TIMEOUT = 60
 # The daemon closes a connection after 10 idle seconds, which could be just as we use it.
@@ -27,6 +28,8 @@ _LONGEST_IDLE = 5
 _CREATE_PAUSES = (0.5, 1, 2)
 # `wait` rides out a restart of the daemon that is shorter than this.
 _OUTAGE = 60
+# A call that the daemon was too busy to begin is repeated so often, and for so long, at most.
+_BUSY_REPEATS, _BUSY_SECONDS = 10, 60
 
 
 class ApiError(Failure):
@@ -42,7 +45,8 @@ class Client:
     """Methods take a network by name or id, and return the API's documents.
 
     `session` is a keystoneauth session. What the daemon finds malformed raises InvalidInput, and
-    any other refusal ApiError.
+    any other refusal ApiError. A call that the daemon is too busy for is repeated after the pause
+    that it asks for, up to ten times within a minute.
     """
 
     def __init__(self, url: str, *, session: Any = None) -> None:
@@ -174,6 +178,44 @@ class Client:
     def set_quota(self, project_id: str, limits: Json) -> Json:
         return self._call("PUT", f"/v1/quotas/{quote(project_id, safe='')}", json=limits)
 
+    def set_aside(self) -> list[Json]:
+        """What the daemon has kept running instead of deleting it."""
+        return list(self._call("GET", _SET_ASIDE)["set_aside"])
+
+    def set_aside_item(self, id: str) -> Json:
+        return self._call("GET", _item_path(id))
+
+    def adopt(self, id: str, *, name: str | None = None) -> Json:
+        """Returns the network that the item has become."""
+        body = {} if name is None else {"name": name}
+        return self._call("POST", _item_path(id) + "/adoption", json=body)
+
+    def delete_set_aside(self, id: str, *, wait: bool = False) -> Json:
+        """With `wait`, returns only once nothing is left of it."""
+        item = self._call("DELETE", _item_path(id))
+        answered = time.monotonic()
+        while wait:
+            try:
+                self.set_aside_item(id)
+                answered = time.monotonic()
+            except ApiError as error:
+                if error.code == "vne.not_found":
+                    break
+                if not _is_outage(error) or time.monotonic() - answered > _OUTAGE:
+                    raise
+            time.sleep(0.25)
+        return item
+
+    def removals(self) -> Json:
+        return self._call("GET", "/v1/removals")
+
+    def pause_removals(self, note: str | None = None) -> Json:
+        body = {"paused": True} | ({} if note is None else {"note": note})
+        return self._call("PUT", "/v1/removals", json=body)
+
+    def resume_removals(self) -> Json:
+        return self._call("PUT", "/v1/removals", json={"paused": False})
+
     def _path(self, network: str) -> str:
         return f"{_NETWORKS}/{self.network(network)['id']}"
 
@@ -186,10 +228,27 @@ class Client:
             params["marker"] = page[key][-1]["id"]
 
     def _call(self, method: str, path: str, **options: Any) -> Json:
+        deadline = time.monotonic() + _BUSY_SECONDS
+        for _ in range(_BUSY_REPEATS):
+            reply = self._exchange(method, path, **options)
+            try:
+                return self._read(reply)
+            except ApiError as error:
+                pause = _retry_after(reply)
+                if error.code != "vne.too_busy" or time.monotonic() + pause > deadline:
+                    raise
+            time.sleep(pause)
+        return self._read(self._exchange(method, path, **options))
+
+    def _exchange(self, method: str, path: str, **options: Any) -> requests.Response:
+        """Logs in again if the token has expired."""
         reply = self._send(method, path, **options)
         if reply.status_code == HTTPStatus.UNAUTHORIZED and self._keystone:
             self._keystone.invalidate()
-            reply = self._send(method, path, **options)
+            return self._send(method, path, **options)
+        return reply
+
+    def _read(self, reply: requests.Response) -> Json:
         try:
             document = dict(reply.json())
             if reply.ok:
@@ -223,6 +282,15 @@ class Client:
         except ClientException as error:
             cause = f"cannot log in to Keystone: {error}"
             raise ApiError(cause, HTTPStatus.UNAUTHORIZED, "vne.unauthenticated") from error
+
+
+def _item_path(id: str) -> str:
+    return f"{_SET_ASIDE}/{quote(id, safe='')}"
+
+
+def _retry_after(reply: requests.Response) -> int:
+    seconds = reply.headers.get("Retry-After", "")
+    return max(int(seconds), 1) if seconds.isdecimal() else 1
 
 
 def _is_outage(error: ApiError) -> bool:

@@ -90,6 +90,21 @@ def _links(links: list[Json]) -> str:
     )
 
 
+def _servers(servers: list[Json]) -> str:
+    """Of something set aside, of which any part may be unknown."""
+
+    def row(server: Json) -> list[str]:
+        known = {field: "?" if value is None else str(value) for field, value in server.items()}
+        size = "{cpu} vCPUs, {ram} MiB, {disk} GiB".format(**known)
+        return [f"{known['node']}:", *(known[f] for f in ("id", "host", "mac", "address")), size]
+
+    return _columns(map(row, servers))
+
+
+def _lines(template: str) -> Callable[[list[Json]], str]:
+    return lambda entries: "\n".join(template.format(**entry) for entry in entries)
+
+
 DECISION: Describers = {
     "nodes": pairs,
     "links": routes,
@@ -108,12 +123,18 @@ NETWORK: Describers = DECISION | {
         else request
     ),
 }
-VERIFICATION: Describers = {
-    "differences": lambda found: "\n".join("{where}: {detail}".format(**each) for each in found)
-}
+VERIFICATION: Describers = {"differences": _lines("{where}: {detail}")}
 SUBSTRATE: Describers = {"nodes": _nodes, "links": _links, "warnings": "\n".join}
 DRAIN: Describers = {"link": "-".join, "moves": moves, "stuck": moves}
 QUOTA: Describers = {"used": pairs}
+SET_ASIDE: Describers = {
+    "servers": _servers,
+    "links": _lines("{source}-{target}, {bandwidth} Mbit/s"),
+}
+REMOVALS: Describers = {
+    "held": _lines("{network} ({network_id}): {what}"),
+    "expiry_waits": "{:.0f} s".format,
+}
 LAB: Describers = {
     "processes": lambda pids: textwrap.fill(
         ", ".join(name + ("" if pid else " (stopped)") for name, pid in pids.items())

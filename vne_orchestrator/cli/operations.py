@@ -7,10 +7,17 @@ from collections.abc import Callable
 from vne_orchestrator.cli import describe
 from vne_orchestrator.cli.command import FAILED, Json, Show, quantity
 from vne_orchestrator.cli.online import Online
-from vne_orchestrator.model.quantities import BANDWIDTH
+from vne_orchestrator.model.quantities import BANDWIDTH, CPU
 
 _POLL = 0.5
 _NO_LIMIT = "unlimited"
+_LIMITS: dict[str, Callable[[str], float]] = {
+    "networks": int,
+    "bandwidth": quantity(BANDWIDTH),
+    "cpu": quantity(CPU),
+    "nodes": int,
+    "links": int,
+}
 
 
 class ShowSubstrate(Online, Show):
@@ -82,15 +89,19 @@ class SetQuota(ShowQuota):
 
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
         super().add_arguments(parser)
-        for name, parse in (("--networks", int), ("--bandwidth", quantity(BANDWIDTH))):
+        for name, parse in _LIMITS.items():
 
             def limit(text: str, parse: Callable[[str], float] = parse) -> float | None:
                 return None if text == _NO_LIMIT else parse(text)
 
             parser.add_argument(
-                name, type=limit, default=argparse.SUPPRESS, metavar="N", help=f"Or {_NO_LIMIT}."
+                f"--{name}",
+                type=limit,
+                default=argparse.SUPPRESS,
+                metavar="N",
+                help=f"Or {_NO_LIMIT}.",
             )
 
     def document(self, args: argparse.Namespace) -> Json:
-        limits = {name: getattr(args, name) for name in ("networks", "bandwidth") if name in args}
+        limits = {name: getattr(args, name) for name in _LIMITS if name in args}
         return self.client.set_quota(args.project, limits)
