@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 import shutil
+from collections import Counter
 
 import pytest
 import requests
@@ -204,3 +205,47 @@ def test_the_daemon_serves_every_metric_and_label_that_the_alert_rules_name(lab)
                 s.name == name and wanted.items() <= s.labels.items() and used <= s.labels.keys()
                 for s in served
             ), f"{rule['alert']}: no {name} with {wanted} and {used}"
+
+
+def test_a_name_cannot_reorder_the_text_around_it(page, lab):
+    lab.create(document({"a": 1}, name="shop\u202egnp"))
+    expect(page.locator("#network-list")).to_contain_text("shop\\u202egnp")
+
+
+def test_a_daemon_that_is_too_busy_is_waited_for_quietly(page):
+    notices, refused = [], Counter()
+    error = {"errors": [{"code": "vne.too_busy", "detail": "too busy"}]}
+
+    def busy_at_first(route):
+        notices.append(page.locator("#notices").inner_text())
+        refused[method := route.request.method] += 1
+        if refused[method] > 2:
+            route.continue_()
+        else:
+            route.fulfill(status=429, headers={"Retry-After": "1"}, json=error)
+
+    page.route(re.compile("/v1/virtual-networks"), busy_at_first)
+    send(page, json.dumps(WIDE), "Preview")
+    expect(page.locator("#outcome")).to_contain_text("It fits now")
+    while refused["GET"] < 3:
+        page.wait_for_event("request")
+    assert "busy" not in "".join(notices)
+
+
+@pytest.mark.parametrize(("paused", "said"), [("all", "All removals"), ("inferred", "nobody")])
+def test_a_stuck_engine_a_pause_and_a_taken_fabric_are_shown(page, paused, said):
+    health = {"database": True, "engine": False, "last_pass_age": 93.2}
+    health |= {"removals_paused": paused, "fabric_taken": True}
+    page.route("**/healthcheck", lambda route: route.fulfill(status=503, json=health))
+    expect(page.locator("#notices p")).to_contain_text(
+        ["last good pass was 93 s ago", said, "another deployment"]
+    )
+    expect(page.locator("#liveness")).to_contain_text("Impaired")
+
+
+def test_what_is_set_aside_is_shown_until_it_has_been_dealt_with(page):
+    items = [{"deleting": deleting, "servers": [{}, {}]} for deleting in (False, True)]
+    page.route("**/v1/set-aside", lambda route: route.fulfill(json={"set_aside": items}))
+    expect(page.locator("#notices")).to_contain_text("1 item is set aside, with 2 servers")
+    items.clear()
+    expect(page.locator("#notices")).not_to_contain_text("set aside")

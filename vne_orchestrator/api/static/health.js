@@ -9,12 +9,17 @@ const AWAY = {
   cloud: "The cloud is away. No VM is built or moved.",
 };
 
+const PAUSED = {
+  all: "All removals are paused. See vne removals show.",
+  inferred: "Removals that nobody asked for are paused. See vne removals show.",
+};
+
 let lastHeard = null;
 
 /** `errors` maps what was asked for to the error that came instead, if any. */
-export function showHealth(health, errors, substrate) {
+export function showHealth({ health, errors, substrate, setAside }) {
   const silent = Boolean(errors.health);
-  const notices = silent ? [silence(errors.health)] : troubles(health, errors, substrate);
+  const notices = silent ? [silence(errors.health)] : [...troubles(health, errors, substrate), ...kept(setAside)];
   if (health && !silent) lastHeard = new Date().toISOString();
   patch(byId("notices"), notices.map((text) => html("p", { class: "notice" }, text)));
   patch(byId("liveness"), silent ? "✕ Not connected" : notices.length ? "▲ Impaired" : "● Live");
@@ -41,9 +46,26 @@ function troubles(health, errors, substrate) {
   );
   return [
     ...away.map((system) => AWAY[system]),
+    ...standstills(health ?? {}),
     ...unexplained.map((name) => `Cannot read the ${name}: ${errors[name].message}.`),
     ...(errors.substrate ? [] : (substrate?.warnings ?? [])).map((text) => `${sentence(text)}.`),
   ];
+}
+
+function standstills({ engine, last_pass_age: age, removals_paused: paused, fabric_taken: taken }) {
+  const since = typeof age === "number" ? ` Its last good pass was ${Math.round(age)} s ago.` : "";
+  return [
+    engine === false && `The engine is not working, so nothing is placed or repaired.${since}`,
+    PAUSED[paused],
+    taken && "The fabric belongs to another deployment, so no rule is changed. See vne-manage fabric take-over.",
+  ].filter(Boolean);
+}
+
+function kept(items) {
+  const waiting = (items ?? []).filter((item) => !item.deleting);
+  if (!waiting.length) return [];
+  const servers = count(waiting.flatMap((item) => item.servers).length, "server");
+  return [`${count(waiting.length, "item is", "items are")} set aside, with ${servers}. See vne set-aside list.`];
 }
 
 function summary({ nodes, links }) {

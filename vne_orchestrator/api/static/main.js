@@ -59,7 +59,7 @@ function watch(name, ask, show) {
     session.errors[name] = error;
     if (answer) session[name] = answer;
     show?.(answer, error);
-    showHealth(session.health, session.errors, session.substrate);
+    showHealth(session);
   });
 }
 
@@ -85,6 +85,11 @@ const polls = {
         polls.substrate.stop();
       }
     },
+  ),
+  setAside: watch(
+    "setAside",
+    async () => (await call("v1/set-aside")).set_aside,
+    (_, error) => error?.status === 403 && polls.setAside.stop(),
   ),
 };
 

@@ -1,11 +1,14 @@
 // Asking again and again, without burdening the daemon.
 
+import { BUSY_MS } from "./api.js";
+
 const PAUSE_MS = 1500;
 const LONGEST_PAUSE_MS = 10_000;
 
 export class Poll {
   #run = 0;
   #timer;
+  #busySince = null;
 
   /** `deliver` gets `(answer, null)` or `(null, error)`. */
   constructor(ask, deliver) {
@@ -25,8 +28,10 @@ export class Poll {
     if (run !== this.#run) return;
     // The longer an answer takes, the more rarely it is asked for.
     const pause = Math.min(PAUSE_MS + 3 * (performance.now() - began), LONGEST_PAUSE_MS);
-    this.#timer = setTimeout(() => this.#whenVisible(run), pause);
-    this.deliver(...outcome);
+    const retryMs = outcome[1]?.retryMs ?? 0;
+    this.#timer = setTimeout(() => this.#whenVisible(run), Math.max(pause, Math.min(retryMs, BUSY_MS)));
+    this.#busySince = retryMs ? (this.#busySince ?? began) : null;
+    if (!retryMs || began - this.#busySince >= BUSY_MS) this.deliver(...outcome);
   }
 
   stop() {

@@ -1,6 +1,6 @@
 // Pasting a request, previewing it and submitting it. The daemon does all the parsing.
 
-import { NETWORKS, call } from "./api.js";
+import { NETWORKS, insist } from "./api.js";
 import { pathsSection } from "./details.js";
 import { byId, html, patch, table } from "./dom.js";
 import { nodeButton } from "./inspector.js";
@@ -48,7 +48,7 @@ export class RequestForm {
     this.#previewed(null);
     this.#say(html("p", { class: "quiet" }, dryRun ? "Searching…" : "Submitting…"));
     try {
-      const answer = await call(`${NETWORKS}?dry_run=${dryRun}`, { method: "POST", headers, body: this.#text.value });
+      const answer = await insist(`${NETWORKS}?dry_run=${dryRun}`, { method: "POST", headers, body: this.#text.value });
       if (!dryRun) {
         this.#key = newKey();
         this.#created(answer);
