@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import servers
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -11,6 +13,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 LABS = ("openstack", "mininet")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick", action="store_true", help="Leave out what needs root or a system package."
+    )
+
+
+def pytest_ignore_collect(collection_path, config):
+    return (config.getoption("quick") and collection_path.name in LABS) or None
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _system_packages(request):
+    """A quick run skips each test that asks for a system package's program."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.config.getoption("quick"):
+            patch.setattr(servers, "program", lambda name: pytest.skip(f"needs {name}"))
+        yield
 
 
 @pytest.hookimpl(tryfirst=True)
