@@ -7,10 +7,17 @@ from collections.abc import Callable
 from vne_orchestrator.cli import describe
 from vne_orchestrator.cli.command import FAILED, Json, Show, quantity
 from vne_orchestrator.cli.online import Online
-from vne_orchestrator.model.quantities import BANDWIDTH
+from vne_orchestrator.model.quantities import BANDWIDTH, CPU
 
 _POLL = 0.5
 _NO_LIMIT = "unlimited"
+_LIMITS: dict[str, Callable[[str], float]] = {
+    "networks": int,
+    "bandwidth": quantity(BANDWIDTH),
+    "cpu": quantity(CPU),
+    "nodes": int,
+    "links": int,
+}
 
 
 class ShowSubstrate(Online, Show):
@@ -46,9 +53,8 @@ class Drain(_OfATarget, Show):
         plan = left = self.client.drain(**self.target(args), dry_run=args.dry_run)
         if not args.dry_run:
             if plan["moves"]:
-                self.say(
-                    f"Moving; this goes on if you stop waiting:\n{describe.moves(plan['moves'])}"
-                )
+                lines = (describe.moves([move]) for move in plan["moves"])
+                self.say("Moving; this goes on if you stop waiting:", *lines)
             while left["moves"]:
                 time.sleep(_POLL)
                 left = self.client.drain_progress(plan["id"])
@@ -83,15 +89,19 @@ class SetQuota(ShowQuota):
 
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
         super().add_arguments(parser)
-        for name, parse in (("--networks", int), ("--bandwidth", quantity(BANDWIDTH))):
+        for name, parse in _LIMITS.items():
 
             def limit(text: str, parse: Callable[[str], float] = parse) -> float | None:
                 return None if text == _NO_LIMIT else parse(text)
 
             parser.add_argument(
-                name, type=limit, default=argparse.SUPPRESS, metavar="N", help=f"Or {_NO_LIMIT}."
+                f"--{name}",
+                type=limit,
+                default=argparse.SUPPRESS,
+                metavar="N",
+                help=f"Or {_NO_LIMIT}.",
             )
 
     def document(self, args: argparse.Namespace) -> Json:
-        limits = {name: getattr(args, name) for name in ("networks", "bandwidth") if name in args}
+        limits = {name: getattr(args, name) for name in _LIMITS if name in args}
         return self.client.set_quota(args.project, limits)
