@@ -12,6 +12,7 @@ from werkzeug.exceptions import MethodNotAllowed
 from vne_orchestrator.api import identity
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.errors import Problem, as_problem
+from vne_orchestrator.api.fair_use import FairUse, Turn, is_large
 from vne_orchestrator.api.policies import new_enforcer
 from vne_orchestrator.api.routes import ROUTES, Route
 from vne_orchestrator.engine.parts import Parts
@@ -24,6 +25,7 @@ LOG = logging.getLogger(__name__)
 
 def make_application(conf: cfg.ConfigOpts, parts: Parts) -> flask.Flask:
     keystone, enforcer = conf.api.auth_strategy == "keystone", new_enforcer(conf)
+    fair_use = FairUse(parts.monotonic)
     app = flask.Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = LARGEST_REQUEST
     app.json.sort_keys = False  # type: ignore[attr-defined]
@@ -45,12 +47,18 @@ def make_application(conf: cfg.ConfigOpts, parts: Parts) -> flask.Flask:
             if len(values) > 1:
                 raise InvalidInput("is given more than once", (name,))
         query: Any = from_document(route.query, request.args.to_dict())
-        call = Call(
-            request=request, context=context, query=query, conf=conf, parts=parts, enforcer=enforcer
+        turn = Turn(
+            slow=route.slow or getattr(query, "dry_run", False),
+            large=is_large(request),
+            deletes=route.method == "DELETE",
         )
-        if route.rule:
-            call.require(route.rule)
-        return route.handler(call, **arguments)
+        shared = {"conf": conf, "parts": parts, "enforcer": enforcer}
+        call = Call(request=request, context=context, query=query, turn=turn, **shared)
+        if not route.rule:
+            return route.handler(call, **arguments)
+        call.require(route.rule)
+        with fair_use.taking(call.project_id, turn, lambda: call.may("unmetered")):
+            return flask.make_response(route.handler(call, **arguments))
 
     @app.errorhandler(Exception)
     def fail(error: Exception) -> tuple[Any, int, dict[str, str]]:
@@ -59,7 +67,7 @@ def make_application(conf: cfg.ConfigOpts, parts: Parts) -> flask.Flask:
             where = conf.keystone_authtoken.www_authenticate_uri
             headers["WWW-Authenticate"] = f'Keystone uri="{where}"'
         elif problem.status in (429, 503):
-            headers["Retry-After"] = "2"
+            headers["Retry-After"] = str(problem.retry_after)
         elif isinstance(error, MethodNotAllowed):
             headers["Allow"] = ", ".join(sorted(error.valid_methods or ()))
         return problem.document(flask.g.context.request_id), problem.status, headers

@@ -10,10 +10,12 @@ from oslo_context.context import RequestContext
 from oslo_policy.policy import Enforcer
 
 from vne_orchestrator.api.errors import Problem
+from vne_orchestrator.api.fair_use import Turn
 from vne_orchestrator.compute.driver import Caller
-from vne_orchestrator.engine.books import Snapshot
+from vne_orchestrator.engine.observe.books import Snapshot
+from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.parts import Parts
-from vne_orchestrator.engine.view import View
+from vne_orchestrator.engine.search.workers import Search
 from vne_orchestrator.formats.documents import Malformed, line_of, parse_document, parse_json
 from vne_orchestrator.formats.files import MOST_REQUEST_VALUES
 from vne_orchestrator.model.errors import InvalidInput
@@ -31,6 +33,7 @@ class Call:
     conf: cfg.ConfigOpts
     parts: Parts
     enforcer: Enforcer
+    turn: Turn
 
     @property
     def project_id(self) -> str:
@@ -66,9 +69,18 @@ class Call:
     def world(self) -> tuple[Snapshot, View]:
         books = self.parts.books.read()
         view = self.parts.observer.view(books.drains)
+        if self.parts.observer.fabric_is_taken:
+            detail = "the fabric belongs to another deployment; see `vne-manage fabric take-over`"
+            raise Problem(503, "fabric_taken", detail)
         if view is None:
             raise Problem(503, "controller_unavailable", "the controller is unavailable; try again")
         return books, view
+
+    def search(self, search: Search[T]) -> Search[T]:
+        """In a worker, in the caller's turn and at the caller's cost."""
+        self.parts.workers.run(self.project_id, search)
+        self.turn.searched += search.seconds
+        return search
 
     def page(self, key: str, items: list[Json]) -> Json:
         """`items` holds one more than the limit if there is a next page."""

@@ -6,7 +6,7 @@ from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.errors import not_found
 from vne_orchestrator.api.presentation import timestamp
 from vne_orchestrator.api.schemas import DrainTarget
-from vne_orchestrator.engine.drains import add_unturned, plan_drain, require_target
+from vne_orchestrator.engine.diagnose.drains import add_unturned, plan_drain, require_target
 from vne_orchestrator.model.fields import Json
 from vne_orchestrator.model.network import Drain
 
@@ -59,7 +59,7 @@ def _document(drain: Drain) -> Json:
 
 def _with_plan(call: Call, drain: Drain) -> Json:
     books, view = call.world()
-    plan = plan_drain(books, view, call.parts.new_algorithm(), drain)
+    plan = plan_drain(books, view, call.search, drain)
     if not plan.moves:
         add_unturned(plan, call.parts.controller, books, view, drain)
     return _document(drain) | {"moves": plan.moves, "stuck": plan.stuck}

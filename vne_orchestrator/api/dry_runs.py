@@ -1,17 +1,23 @@
 """What the engine would decide now, worked out on a draft that is never stored."""
 
+import dataclasses
+
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.errors import Problem, not_found
 from vne_orchestrator.api.presentation import decision_document
-from vne_orchestrator.embedding.admission import Waiting
-from vne_orchestrator.embedding.what_if import bandwidth_share
-from vne_orchestrator.engine import updates
-from vne_orchestrator.engine.admission import movable
-from vne_orchestrator.engine.draft import Draft
+from vne_orchestrator.embedding.admission import is_short_of_bandwidth
+from vne_orchestrator.embedding.rerouting import Bookings
+from vne_orchestrator.engine.decide.admission import movable, search_for
+from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.decide.updates import search_update
+from vne_orchestrator.engine.search import tasks
+from vne_orchestrator.engine.search.workers import Search
 from vne_orchestrator.model.embedding import Decision, Reason
 from vne_orchestrator.model.fields import Json
 from vne_orchestrator.model.network import Network, Order
-from vne_orchestrator.model.request import Request
+
+# The share of its bandwidth that would fit takes up to eight searches, which mostly end early.
+_SHARE_ROUNDS = 2
 
 
 def _draft(call: Call) -> Draft:
@@ -20,34 +26,47 @@ def _draft(call: Call) -> Draft:
     return Draft(*call.world(), call.parts.clock())
 
 
-def try_request(call: Call, request: Request, refusal: Reason | None) -> Json:
+def try_request(call: Call, network: Network) -> Json:
+    def decide(others: Bookings) -> Decision:
+        search = call.search(search_for(draft, [network.request], others))
+        failed = Decision(request=network.name, reason=search.failure)
+        return failed if search.failure else search.results[0].decision
+
     placement = call.may("networks:get_placement")
-    if refusal:
-        return decision_document(Decision(request=request.name, reason=refusal), placement)
-    draft, algorithm = _draft(call), call.parts.new_algorithm()
-    (outcome,) = call.parts.window.serve(
-        algorithm, draft.ledger(), [Waiting(request)], draft.now, lambda: movable(draft)
-    )
-    decision = outcome.decision
-    if decision.embedding:
-        foreign = call.parts.observer.remembered.foreign_vlans
-        allotted = call.parts.pools.allocate(decision.embedding, draft.holdings, foreign)
-        if isinstance(allotted, Reason):
-            decision = Decision(request=request.name, reason=allotted)
-    document = decision_document(decision, placement)
-    if placement and outcome.decision.reason:
-        document["bandwidth_share"] = bandwidth_share(algorithm, draft.ledger(), request)
+    if network.reason:
+        return decision_document(Decision(request=network.name, reason=network.reason), placement)
+    draft = _draft(call)
+    decision = decide({})
+    if call.parts.window.make_room and is_short_of_bandwidth(decision.reason):
+        decision = decide(movable(draft))
+    document = decision_document(_allotted(call, draft, network, decision, draft.now), placement)
+    if placement and decision.reason and decision.reason.code != "timed_out":
+        search = Search(tasks.share, draft.ledger(), network.request, rounds=_SHARE_ROUNDS)
+        for share in call.search(search).results:
+            document["bandwidth_share"] = share
     return document
 
 
-def try_update(call: Call, network: Network, order: Order) -> Decision:
+def try_update(call: Call, network: Network, order: Order, removes_first: bool) -> Decision:
     draft = _draft(call)
     current = draft.networks.get(network.id)
     if current is None or current.placement is None:
         raise not_found(f"virtual network {network.id!r}")
-    plan = updates.plan_update(
-        draft, call.parts.new_algorithm(), call.parts.pools, current, order.sized
-    )
+    current = dataclasses.replace(current, removes_first=removes_first)
+    search = call.search(search_update(draft, current, order.sized))
+    if search.failure:
+        return Decision(request=network.name, reason=search.failure)
+    return _allotted(call, draft, current, search.results[-1].decision, network.started_at or 0)
+
+
+def _allotted(
+    call: Call, draft: Draft, network: Network, decision: Decision, start: float
+) -> Decision:
+    """It also needs a VLAN, addresses and rule ids."""
+    if decision.embedding is None:
+        return Decision(request=network.name, reason=decision.reason)
+    foreign = call.parts.observer.remembered.foreign_vlans
+    plan = call.parts.pools.allocate(draft, network, decision.embedding, foreign)
     if isinstance(plan, Reason):
         return Decision(request=network.name, reason=plan)
-    return Decision(request=network.name, start=network.started_at or 0, embedding=plan.embedding)
+    return Decision(request=network.name, start=start, embedding=plan.embedding)

@@ -6,7 +6,7 @@ from http import HTTPStatus
 from werkzeug.exceptions import HTTPException
 
 from vne_orchestrator.compute.driver import BuildFailed, CloudUnavailable
-from vne_orchestrator.db.database import DatabaseUnavailable
+from vne_orchestrator.db.errors import DatabaseUnavailable, Unreadable, Unwritable
 from vne_orchestrator.fabric.controller import ControllerError
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.fields import Json
@@ -15,6 +15,8 @@ LOG = logging.getLogger(__name__)
 
 
 class Problem(Exception):
+    retry_after = 2  # seconds, with 429 and 503
+
     def __init__(self, status: int, code: str, detail: str, **extra: object) -> None:
         super().__init__(detail)
         self.status = HTTPStatus(status)
@@ -44,6 +46,12 @@ def as_problem(error: Exception) -> Problem:
         return Problem(400, "invalid_input", str(error), field=error.field)
     if isinstance(error, BuildFailed):
         return Problem(403, "cloud_refused", str(error))
+    if isinstance(error, Unwritable):
+        LOG.warning("%s", error)
+        return Problem(422, "not_storable", "the database refuses to store this; nothing changed")
+    if isinstance(error, Unreadable):
+        LOG.error("%s", error)
+        return Problem(500, "unreadable", "a record in the database is damaged; the log names it")
     if isinstance(error, HTTPException):
         status = HTTPStatus(error.code or 500)
         codes = {404: "no_route", 405: "method_not_allowed", 413: "too_large"}

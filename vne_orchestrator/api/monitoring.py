@@ -10,18 +10,31 @@ from prometheus_client.core import GaugeMetricFamily
 
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.substrate import substrate_document
-from vne_orchestrator.db.database import DatabaseUnavailable
+from vne_orchestrator.db.errors import DatabaseUnavailable
 from vne_orchestrator.embedding.admission import revenue_rate
+from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.model.fields import Json
-from vne_orchestrator.model.network import Status
+from vne_orchestrator.model.network import HOLDING_NOTHING, Status
 from vne_orchestrator.model.quantities import HOST_RESOURCES
+
+# The engine counts as working while its last good pass is no older than this.
+FRESH = 30.0
 
 
 def health(call: Call) -> tuple[Json, int]:
-    """503 only if the API cannot serve: it takes requests while controller or cloud are away."""
-    document = _reachable(call.parts) | {"leading": call.parts.leading.is_set()}
-    return document, 200 if document["database"] else 503
+    """503 only if the API cannot serve: it takes requests while engine, controller or cloud are
+    away."""
+    parts, books = call.parts, _books(call.parts)
+    age = _last_pass_age(parts)
+    document = _reachable(parts, books) | {
+        "leading": parts.leading.is_set(),
+        "engine": age is not None and age <= FRESH,
+        "last_pass_age": age,
+        "removals_paused": books.pause.scope if books else None,
+        "fabric_taken": parts.observer.fabric_is_taken,
+    }
+    return document, 200 if books else 503
 
 
 def metrics(call: Call) -> Response:
@@ -29,14 +42,27 @@ def metrics(call: Call) -> Response:
     return Response(text, content_type=CONTENT_TYPE_LATEST)
 
 
-def _reachable(parts: Parts) -> dict[str, bool]:
-    books = None
+def _books(parts: Parts) -> Snapshot | None:
     with contextlib.suppress(DatabaseUnavailable):
-        books = parts.books.read()
+        return parts.books.read()
+    return None
+
+
+def _last_pass_age(parts: Parts) -> float | None:
+    """Of whichever daemon runs the engine. None if none has, or if that cannot be told."""
+    if parts.leading.is_set() and parts.last_good_pass is not None:
+        return round(parts.monotonic() - parts.last_good_pass, 3)
+    with contextlib.suppress(DatabaseUnavailable), parts.database.reading() as reader:
+        if pulse := reader.pulse():
+            return round(abs(parts.clock() - pulse.time), 3)
+    return None
+
+
+def _reachable(parts: Parts, books: Snapshot | None) -> Json:
     view = parts.observer.view(books.drains if books else ())
     return {
         "database": books is not None,
-        "controller": view is not None,
+        "controller": parts.observer.topology is not None,
         "discovery_complete": view is not None and view.is_complete,
         "cloud": parts.observer.latest is not None,
     }
@@ -55,14 +81,32 @@ class _State:
     def collect(self) -> Iterator[GaugeMetricFamily]:
         leading = self._parts.leading.is_set()
         yield GaugeMetricFamily("vne_engine_leading", "1 where the engine runs.", value=leading)
-        reachable, up = _reachable(self._parts), _gauge("reachable", "1 if it answers.", "system")
+        books, age = _books(self._parts), _last_pass_age(self._parts)
+        text = "Since the engine, in any daemon, last ended a pass well."
+        age = float("inf") if age is None else age
+        yield GaugeMetricFamily("vne_engine_last_pass_age_seconds", text, value=age)
+        text, taken = (
+            "1 if another deployment has the fabric.",
+            self._parts.observer.fabric_is_taken,
+        )
+        yield GaugeMetricFamily("vne_fabric_taken", text, value=taken)
+        reachable, up = (
+            _reachable(self._parts, books),
+            _gauge("reachable", "1 if it answers.", "system"),
+        )
         for system in ("database", "controller", "cloud"):
             up.add_metric([system], reachable[system])
         yield up
-        if not reachable["database"]:
+        if books is None:
             return
-        books = self._parts.books.read()
-        counts = Counter(network.status for network in books.networks.values())
+        text, paused = "1 while any removals are paused.", books.pause.scope is not None
+        yield GaugeMetricFamily("vne_removals_paused", text, value=paused)
+        text = "Networks, servers and rows that wait for an operator's word."
+        yield GaugeMetricFamily("vne_set_aside", text, value=len(books.set_aside))
+        counts: Counter[str] = Counter(network.status for network in books.networks.values())
+        with self._parts.database.reading() as reader:
+            for backlog in reader.backlogs():
+                counts[backlog.status] += backlog.rows if backlog.status in HOLDING_NOTHING else 0
         networks = _gauge("networks", "Virtual networks, by status.", "status")
         for status in Status:
             networks.add_metric([status.value], counts[status])

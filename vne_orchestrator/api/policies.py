@@ -21,6 +21,11 @@ _RULES = {
     "drains:update": (_ADMIN, "Drain and undrain."),
     "quotas:get": (_READER, "See a project's quota and usage."),
     "quotas:update": (_ADMIN, "Set or reset a project's quota."),
+    "set_aside:get": (_ADMIN, "List and show what is set aside."),
+    "set_aside:update": (_ADMIN, "Adopt or delete what is set aside."),
+    "removals:get": (_ADMIN, "See whether removals are paused."),
+    "removals:update": (_ADMIN, "Pause and resume removals."),
+    "unmetered": (_ADMIN, "Use the API's processor time beyond a project's share."),
     "metrics:get": (_ADMIN, "Read the Prometheus metrics."),
 }
 

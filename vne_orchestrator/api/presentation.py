@@ -2,9 +2,10 @@
 
 from datetime import UTC, datetime
 
+from vne_orchestrator.db.documents import BadRow
 from vne_orchestrator.model.embedding import NEVER, Decision, Reason
 from vne_orchestrator.model.fields import Json, to_document
-from vne_orchestrator.model.network import Event, Network
+from vne_orchestrator.model.network import Event, Network, Status
 from vne_orchestrator.model.quantities import HOST_RESOURCES, plain
 
 # These come from the tenant's own request or own calls to the cloud.
@@ -30,6 +31,8 @@ _REASONS = {
     "link_down": "one of the links is cut by a failure in the fabric",
     "switch_down": "part of the fabric cannot be reached",
     "removal_failed": "the cloud refuses; is its network or security group used by something else?",
+    "timed_out": "no placement was found in the time that a search may take",
+    "set_aside": "its record is damaged; its VMs and links are left as they are",
     "host_refused": "one of the VMs could not be started",
 }
 _LATEST_TIME = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
@@ -75,6 +78,7 @@ def network_document(network: Network, placement: bool) -> Json:
         "addresses": {node: vm.address for node, vm in vms.items()},
         "vms": {
             node.id: {"mac": vms[node.id].mac, "flavor": node.flavor}
+            | {"state": vms[node.id].state, "server_id": vms[node.id].server_id}
             | {resource: plain(getattr(node, resource) or 0) for resource in HOST_RESOURCES}
             for node in network.request.nodes
             if node.id in vms
@@ -86,6 +90,28 @@ def network_document(network: Network, placement: bool) -> Json:
         "created_at": timestamp(network.created_at),
         "updated_at": timestamp(network.updated_at),
         "expires_at": None if expires_at is None else timestamp(expires_at),
+    }
+
+
+def bad_row_document(row: BadRow, placement: bool, now: float) -> Json:
+    """With every field of a network, so that a listing stays whole."""
+    vms = row.placement.vms if row.placement else {}
+    return {
+        "id": row.id,
+        "name": row.name,
+        "project_id": row.project_id,
+        "status": Status.DELETING if row.deleting else Status.DEGRADED,
+        "reason": reason_document(Reason("set_aside", row.cause), placement),
+        "embedding": None,
+        "addresses": {node: vm.address for node, vm in vms.items()},
+        "vms": {},
+        "vlan": row.vlan if placement else None,
+        "request": {"name": row.name, "nodes": [], "links": []},
+        "update_refusal": None,
+        "generation": 0,
+        "created_at": timestamp(now),
+        "updated_at": timestamp(now),
+        "expires_at": None,
     }
 
 

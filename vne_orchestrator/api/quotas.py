@@ -1,18 +1,23 @@
-"""/v1/quotas: how many networks, and how much bandwidth, a project may hold."""
+"""/v1/quotas: how much a project may hold."""
 
 import dataclasses
+from collections.abc import Iterable, Sequence
 
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.errors import Problem, not_found
 from vne_orchestrator.api.schemas import QuotaLimits
-from vne_orchestrator.db.queries import Reader, Writer
+from vne_orchestrator.db.queries import Reader
 from vne_orchestrator.formats.documents import parse_json
 from vne_orchestrator.model.fields import Json
-from vne_orchestrator.model.network import Network, Quota
-from vne_orchestrator.model.quantities import BANDWIDTH, milli, plain
-from vne_orchestrator.model.request import Request
+from vne_orchestrator.model.network import Network, Quota, Status
+from vne_orchestrator.model.quantities import BANDWIDTH, HOST_RESOURCES, milli, plain
+from vne_orchestrator.model.request import Request, Totals, VirtualNode, totals
 
 LONGEST_PROJECT_ID = 64
+LARGEST_BACKLOG = 16 * 2**20
+
+_COUNTED = ("networks", "bandwidth", "cpu", "nodes", "links")
+_AMOUNTS = {"bandwidth": BANDWIDTH, **HOST_RESOURCES}  # which are counted in thousandths
 
 
 def show(call: Call, project_id: str) -> Json:
@@ -38,23 +43,92 @@ def reset(call: Call, project_id: str) -> Json:
 
 
 def require_room(
-    call: Call, writer: Writer, network: Network, request: Request, replacing: Request | None = None
+    call: Call, reader: Reader, project_id: str, request: Request, replacing: Request | None = None
 ) -> None:
-    """Takes the writer because only within its transaction can nobody else take the room."""
-    quota = _quota(call, writer, network.owner.project_id)
+    """Only within a writer's transaction can nobody else take the room."""
+    quota = _quota(call, reader, project_id)
     if quota == Quota():
         return
-    used = writer.usage(network.owner.project_id)
-    if not replacing and quota.networks is not None and used.networks >= quota.networks:
-        detail = f"the project has {used.networks} of its {quota.networks} networks"
-        raise Problem(403, "over_quota", detail)
-    more = request.kbits - (replacing.kbits if replacing else 0)
-    if quota.bandwidth is not None and more > max(milli(quota.bandwidth - used.bandwidth), 0):
+    used, before = reader.usage(project_id), totals(replacing) if replacing else Totals()
+    for name in _COUNTED:
+        limit, more = getattr(quota, name), getattr(totals(request), name) - getattr(before, name)
+        if limit is not None and more > max(_counted(name, limit) - getattr(used, name), 0):
+            raise _over_quota(name, more, getattr(used, name), limit, "its")
+
+
+def check_cloud_limits(call: Call, request: Request, replacing: Request | None = None) -> bool:
+    """The cloud's own quotas. True if they leave room only once the nodes that go are gone.
+
+    What the project has is at least what the cloud counts, and at least what it has booked.
+    """
+    limits = call.parts.driver.limits(call.caller)
+    if not limits:
+        return False
+    networks = call.parts.books.read().networks.values()
+    ours = [network for network in networks if network.owner.project_id == call.project_id]
+    kept = {node.id for node in (replacing.nodes if replacing else ())}
+    new = [node for node in request.nodes if node.id not in kept]
+    wanted = {node.id for node in request.nodes}
+    going = [node for node in (replacing.nodes if replacing else ()) if node.id not in wanted]
+    booked = [node for network in ours if not network.is_leaving for node in _nodes(network)]
+    leaving = [node for network in ours if network.is_leaving for node in network.request.nodes]
+    removes_first = False
+    for name, limit in limits.items() if new else ():
+        has = max(_counted(name, limit.used) - _sum(name, leaving), _sum(name, booked))
+        short = has + _sum(name, new) - _counted(name, limit.most)
+        if short > _sum(name, going):
+            raise _over_quota(name, _sum(name, new), has, limit.most, "Nova's limit of")
+        removes_first |= short > 0
+    return removes_first
+
+
+def require_place_in_queue(call: Call, reader: Reader, size: int) -> None:
+    """Requests that wait, were refused or have failed hold no room, and so escape the quota."""
+    backlogs = reader.backlogs()
+    ours = [backlog for backlog in backlogs if backlog.project_id == call.project_id]
+    queues = {each.project_id: each.rows for each in backlogs if each.status == Status.QUEUED}
+    most, waiting = call.conf.admission.max_queue, sum(queues.values())
+    share = most / len(queues.keys() | {call.project_id})
+    if waiting >= most and (queues.get(call.project_id, 0) >= share or waiting >= 2 * most):
+        raise Problem(429, "queue_full", "too many requests are waiting; try again later")
+    refused = sum(backlog.rows for backlog in ours if backlog.status != Status.QUEUED)
+    if refused >= call.conf.quota.refused_networks:
+        detail = f"the project has {refused} networks that are REJECTED or in ERROR; delete some"
+        raise Problem(429, "too_many_refused", detail)
+    if ours and sum(backlog.size for backlog in ours) + size > LARGEST_BACKLOG:
         detail = (
-            f"this takes {BANDWIDTH.show(more / 1000)} more, and the project has"
-            f" {plain(used.bandwidth)} of its {BANDWIDTH.show(quota.bandwidth)}"
+            f"the project's networks that are QUEUED, REJECTED or in ERROR may take"
+            f" {LARGEST_BACKLOG // 2**20} MiB together; delete some"
         )
-        raise Problem(403, "over_quota", detail)
+        raise Problem(429, "too_many_refused", detail)
+
+
+def _nodes(network: Network) -> Iterable[VirtualNode]:
+    orders = filter(None, (network.order, network.update))
+    return {node.id: node for order in orders for node in order.sized.nodes}.values()
+
+
+def _sum(name: str, nodes: Sequence[VirtualNode]) -> int:
+    return len(nodes) if name == "nodes" else sum(milli(getattr(n, name) or 0) for n in nodes)
+
+
+def _counted(name: str, amount: float) -> int:
+    return milli(amount) if name in _AMOUNTS else int(amount)
+
+
+def _shown(name: str, counted: int) -> float:
+    return plain(counted / 1000) if name in _AMOUNTS else counted
+
+
+def _over_quota(name: str, more: int, used: int, limit: float, whose: str) -> Problem:
+    def words(amount: float) -> str:
+        return _AMOUNTS[name].show(amount) if name in _AMOUNTS else f"{amount:.0f} {name}"
+
+    detail = f"the project has {_shown(name, used)} of {whose} {words(limit)}"
+    if name != "networks":
+        extra = words(_shown(name, more)) if name in _AMOUNTS else more
+        detail = f"this takes {extra} more, and {detail}"
+    return Problem(403, "over_quota", detail)
 
 
 def _require(call: Call, rule: str, project_id: str) -> None:
@@ -64,15 +138,15 @@ def _require(call: Call, rule: str, project_id: str) -> None:
 
 
 def _quota(call: Call, reader: Reader, project_id: str) -> Quota:
-    default = Quota(networks=call.conf.quota.networks, bandwidth=call.conf.quota.bandwidth)
+    default = Quota(**{name: call.conf.quota[name] for name in _COUNTED})
     return reader.quota(project_id) or default
 
 
 def _document(call: Call, reader: Reader, project_id: str) -> Json:
     quota, used = _quota(call, reader, project_id), reader.usage(project_id)
+    limits = {name: getattr(quota, name) for name in _COUNTED}
     return {
         "project_id": project_id,
-        "networks": quota.networks,
-        "bandwidth": None if quota.bandwidth is None else plain(quota.bandwidth),
-        "used": {"networks": used.networks, "bandwidth": plain(used.bandwidth)},
+        **{name: None if limit is None else plain(limit) for name, limit in limits.items()},
+        "used": {name: _shown(name, getattr(used, name)) for name in _COUNTED},
     }

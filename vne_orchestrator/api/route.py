@@ -18,3 +18,4 @@ class Route:
     body: type | None = None
     query: type = NoQuery
     headers: tuple[str, ...] = ()
+    slow: bool = False  # it waits for a search, for switches or for the cloud

@@ -7,11 +7,13 @@ from pydantic.dataclasses import dataclass
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from vne_orchestrator.model.errors import InvalidInput
-from vne_orchestrator.model.fields import STRICT, Bandwidth, Name
+from vne_orchestrator.model.fields import STRICT, Bandwidth, Cpu, Name
 from vne_orchestrator.model.network import Status
+from vne_orchestrator.model.vm import VmState
 
 LARGEST_PAGE = 1000
 Limit = Annotated[int, Field(ge=1, le=LARGEST_PAGE)]
+Count = Annotated[int, Field(ge=0, lt=2**31, strict=True)]
 
 
 @dataclass(frozen=True, config=STRICT)
@@ -55,8 +57,22 @@ class DrainTarget:
 class QuotaLimits:
     """Null is no limit. A field that is left out stays as it is."""
 
-    networks: Annotated[int, Field(ge=0, lt=2**31, strict=True)] | None = None
+    networks: Count | None = None
     bandwidth: Bandwidth | None = None
+    cpu: Cpu | None = None
+    nodes: Count | None = None
+    links: Count | None = None
+
+
+@dataclass(frozen=True, config=STRICT)
+class Adoption:
+    name: Name | None = None  # for a network; by default, the one that it had
+
+
+@dataclass(frozen=True, config=STRICT)
+class RemovalsSwitch:
+    paused: Annotated[bool, Field(strict=True)]
+    note: Name | None = None
 
 
 class Error(TypedDict):
@@ -97,6 +113,10 @@ class Health(TypedDict):
     discovery_complete: bool
     cloud: bool
     leading: bool
+    engine: bool
+    last_pass_age: float | None
+    removals_paused: Literal["all", "inferred"] | None
+    fabric_taken: bool
 
 
 class Reason(TypedDict):
@@ -133,6 +153,8 @@ class Decision(TypedDict):
 
 class Vm(TypedDict):
     mac: str
+    state: VmState
+    server_id: str | None
     flavor: str | None
     cpu: float
     ram: float
@@ -253,4 +275,60 @@ class Quota(TypedDict):
     project_id: str
     networks: int | None
     bandwidth: float | None
+    cpu: float | None
+    nodes: int | None
+    links: int | None
     used: dict[str, float]
+
+
+class SetAsideServer(TypedDict):
+    id: str
+    node: str | None
+    host: str | None
+    mac: str | None
+    address: str | None
+    cpu: float
+    ram: float
+    disk: float
+
+
+class SetAsideLink(TypedDict):
+    """Its ends are nodes' ids where those are known, and otherwise MAC addresses."""
+
+    source: str
+    target: str
+    bandwidth: float
+
+
+class SetAsideItem(TypedDict):
+    id: str
+    kind: Literal["network", "server", "row"]
+    network_id: str
+    name: str | None
+    project_id: str | None
+    cause: str
+    found_at: str
+    deleting: bool
+    vlan: int | None
+    servers: list[SetAsideServer]
+    links: list[SetAsideLink]
+
+
+class SetAsideItems(TypedDict):
+    set_aside: list[SetAsideItem]
+
+
+class Held(TypedDict):
+    network_id: str
+    network: str | None
+    what: str
+
+
+class Removals(TypedDict):
+    """`expiry_waits` is in seconds."""
+
+    paused: Literal["all", "inferred"] | None
+    cause: str | None
+    since: str | None
+    expiry_waits: float
+    held: list[Held]

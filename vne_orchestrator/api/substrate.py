@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.drawing.layout import Layout, lay_out
-from vne_orchestrator.engine.books import Snapshot
-from vne_orchestrator.engine.view import UP, View
+from vne_orchestrator.engine.observe.books import Snapshot
+from vne_orchestrator.engine.observe.view import UP, View
 from vne_orchestrator.model.fields import Json, to_document
 from vne_orchestrator.model.quantities import HOST_RESOURCES, plain
 
@@ -62,5 +62,7 @@ def _status(status: str, drained: bool) -> str:
 def _warnings(view: View) -> Iterator[str]:
     for dpid, addresses in view.topology.duplicates.items():
         yield f"datapath id {dpid} is claimed by several switches: {', '.join(addresses)}"
+    for dpid, deployment in view.topology.foreign.items():
+        yield f"switch {view.switch_names.get(dpid, dpid)} belongs to the deployment {deployment}"
     if not view.is_complete:
         yield "discovery is still going on"

@@ -23,7 +23,7 @@ from vne_orchestrator.model.errors import Failure, InvalidInput
 
 LOG = logging.getLogger(__name__)
 
-_THREADS, _BACKLOG = 16, 1024
+_THREADS, _BACKLOG = 64, 1024
 
 
 def main() -> int:

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import time
 
 import yaml
 from oslo_config import cfg
@@ -9,7 +10,8 @@ from oslo_config import cfg
 from vne_orchestrator import conf as settings
 from vne_orchestrator.cli.command import DONE, FAILED, reported
 from vne_orchestrator.db import schema
-from vne_orchestrator.engine import checkup
+from vne_orchestrator.db.database import Database
+from vne_orchestrator.engine.diagnose import checkup
 from vne_orchestrator.engine.parts import open_controller, open_database
 from vne_orchestrator.fabric.drafting import draft_inventory
 
@@ -38,6 +40,14 @@ def _add_commands(commands: "argparse._SubParsersAction[argparse.ArgumentParser]
     actions = database.add_subparsers(dest="action", required=True)
     actions.add_parser("sync", help="Create it, or bring it up to date.").set_defaults(run=_sync)
     actions.add_parser("check", help="Fail unless it is up to date.").set_defaults(run=_db_check)
+    fabric = commands.add_parser("fabric", help="Say which deployment the fabric belongs to.")
+    text = "Make it this one's. Rules that this database does not account for are then removed."
+    actions = fabric.add_subparsers(dest="action", required=True)
+    actions.add_parser("take-over", help=text).set_defaults(run=_take_over)
+    removals = commands.add_parser("removals", help="Pause removals while no daemon runs.")
+    text = "Remove nothing until `vne removals resume`, as before starting on a restored database."
+    actions = removals.add_subparsers(dest="action", required=True)
+    actions.add_parser("pause", help=text).set_defaults(run=_pause)
     for name, run, text in (
         ("check", _check, "Check all that the daemon needs, and say how to mend what is wrong."),
         ("inventory", _inventory, "Print a draft of the inventory from what is discovered."),
@@ -51,9 +61,30 @@ def _sync(conf: cfg.ConfigOpts) -> int:
 
 
 def _db_check(conf: cfg.ConfigOpts) -> int:
-    schema.require_current(open_database(conf))
+    _current(conf)
     print("The database's schema is up to date.")
     return DONE
+
+
+def _take_over(conf: cfg.ConfigOpts) -> int:
+    with _current(conf).reading() as reader:
+        deployment = reader.deployment().id
+    previous = open_controller(conf).take_over(deployment)
+    other = f", and no longer to {previous}" if previous not in (None, deployment) else ""
+    print(f"The fabric belongs to this deployment, {deployment}{other}.")
+    return DONE
+
+
+def _pause(conf: cfg.ConfigOpts) -> int:
+    with _current(conf).writing() as writer:
+        writer.set_pause(writer.pause().by_operator("paused with vne-manage", time.time()))
+    print("All removals are paused until `vne removals resume`.")
+    return DONE
+
+
+def _current(conf: cfg.ConfigOpts) -> Database:
+    schema.require_current(database := open_database(conf))
+    return database
 
 
 def _check(conf: cfg.ConfigOpts) -> int:

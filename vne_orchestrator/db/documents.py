@@ -25,6 +25,7 @@ class BadRow:
     vlan: int | None
     cause: str
     placement: Placement | None
+    deleting: bool = False
 
 
 def text_of(record: Any, **options: Any) -> str:

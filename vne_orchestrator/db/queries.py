@@ -1,5 +1,6 @@
 """Everything that is asked of the database, or told to it."""
 
+import contextlib
 import dataclasses
 import logging
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -23,7 +24,7 @@ from vne_orchestrator.model.engine_state import Pause, Paused, Pulse
 from vne_orchestrator.model.fields import Json
 from vne_orchestrator.model.network import HOLDING_NOTHING, Drain, Event, Network, Quota, Status
 from vne_orchestrator.model.request import Totals
-from vne_orchestrator.model.set_aside import SetAside
+from vne_orchestrator.model.set_aside import Kind, SetAside
 
 LOG = logging.getLogger(__name__)
 
@@ -45,7 +46,10 @@ _COUNT_LIVE = sa.select(sa.func.count()).where(_IS_LIVE)
 _IS_IT = networks.c.id == sa.bindparam("network_id")
 _HEAD = sa.select(*(networks.c[c] for c in ("id", "name", "project_id", "vlan", "revision")))
 _ROWS = _HEAD.add_columns(networks.c.position, networks.c.document)
-_NETWORK = _ROWS.where(_IS_IT)
+_WITH_RECORDS = _ROWS.add_columns(set_aside.c.document.label("record")).join_from(
+    networks, set_aside, set_aside.c.id == networks.c.id, isouter=True
+)
+_NETWORK = _WITH_RECORDS.where(_IS_IT)
 _NEWS = _ROWS.where(networks.c.revision > sa.bindparam("serial"), _IS_LIVE)
 _NAMESAKE = sa.select(networks.c.id, networks.c.status).where(
     networks.c.project_id == sa.bindparam("project"), networks.c.name == sa.bindparam("called")
@@ -90,7 +94,7 @@ class Reader:
 
     def network(self, network_id: str, at_hand: Mapping[str, Network] = {}) -> Row | None:
         row = self._run(_NETWORK, {"network_id": network_id}).first()
-        return row and _parsed(row, at_hand)
+        return row and _as_recorded(row, at_hand)
 
     def namesake(self, project_id: str, name: str) -> tuple[str, str] | None:
         """Its id and its status."""
@@ -116,8 +120,8 @@ class Reader:
             marker = networks.alias()
             position = sa.select(marker.c.position).where(marker.c.id == after).scalar_subquery()
             conditions.append(networks.c.position > position)
-        query = _ROWS.where(*conditions).order_by(networks.c.position).limit(limit)
-        return [_parsed(row, at_hand) for row in self._run(query)]
+        query = _WITH_RECORDS.where(*conditions).order_by(networks.c.position).limit(limit)
+        return [_as_recorded(row, at_hand) for row in self._run(query)]
 
     def live_since(
         self, serial: int, at_hand: Mapping[str, Network], shunned: Collection[str]
@@ -293,6 +297,15 @@ class Writer(Reader):
 def _parsed(row: Any, at_hand: Mapping[str, Network]) -> Row:
     known = at_hand.get(row.id)
     return known if known and known.revision == row.revision else documents.network_of(row)
+
+
+def _as_recorded(row: Any, at_hand: Mapping[str, Network]) -> Row:
+    """A row that is set aside may well parse, and yet the engine does not look after it."""
+    with contextlib.suppress(Unreadable):
+        item = record_of(SetAside, row.record, "its record") if row.record else None
+        if item and item.kind is Kind.ROW:
+            return dataclasses.replace(documents.bad_row(row, item.cause), deleting=item.deleting)
+    return _parsed(row, at_hand)
 
 
 def _fit(detail: str) -> str:

@@ -114,14 +114,17 @@ class Reconciler:
         waiting = self._decide(draft, view, survey if is_news else None, survey is not None)
         repaired = any(event.kind == "repaired" for event in draft.events)
         lost = self._commit(draft)
+        busy = bool(waiting) or not draft.is_empty
         if is_news and survey and not (lost or draft.aside):
+            busy |= not self._has_bearings
             self._taken_in, self._has_bearings, self._is_first_survey = survey, True, False
             self._jobs.forget_before(survey.number)
         for job, wait in zip(jobs, waits, strict=True):
-            if job.network_id not in lost and not (job.work.task is Task.DISCARD and NOTICES in lost):
+            if job.network_id not in lost and not (
+                job.work.task is Task.DISCARD and NOTICES in lost
+            ):
                 self._jobs.dismiss(job, uptime, wait)
                 self._cleared.update([job.network_id] if outcomes.has_cleared(job) else ())
-        busy = bool(waiting) or not draft.is_empty
 
         books = books if draft.is_empty else self._read()
         self._start_work(books)
@@ -153,6 +156,7 @@ class Reconciler:
 
     def _lose_bearings(self) -> None:
         self._has_bearings = False
+        self._agenda.cancel_all()
         self._stale_surveys = self._parts.observer.hurry()
 
     def _commit(self, draft: Draft) -> set[str]:
@@ -187,14 +191,17 @@ class Reconciler:
         serial, seen_view, seen_dead = self._examined
         serial = serial if view is seen_view and dead == seen_dead else -1
         networks = books.networks.values() if serial != books.serial else ()
-        suspects = [*(network.id for network in networks if network.revision > serial), *draft.changed]
+        suspects = [
+            *(network.id for network in networks if network.revision > serial),
+            *draft.changed,
+        ]
         self._mending.examine(draft, suspects)
         self._examined = books.serial, view, dead
         self._unassessed.update(books.networks if news else suspects)
         waiting = self._mending.repair(draft)
         if any(event.kind == "repaired" for event in draft.events):
             return waiting  # its rules should wait for nothing
-        if self._has_bearings and not draft.aside:
+        if not draft.aside:  # whose room is not in the books yet
             self._agenda.conclude(draft)
         self._mending.search(draft, again=False)
         if self._has_bearings and cloud_answers:
@@ -217,7 +224,9 @@ class Reconciler:
                     follow_servers(draft, network, servers)
         strays.sweep(draft, survey, is_surveyed, lambda: self._programming.traces(draft.view))
         new = [item for i, item in draft.aside.items() if item and i not in draft.books.set_aside]
-        if self._is_first_survey and any(i.servers and i.id not in draft.books.bad_rows for i in new):
+        if self._is_first_survey and any(
+            i.servers and i.id not in draft.books.bad_rows for i in new
+        ):
             draft.pause_for = _UNKNOWN_VMS
         if not draft.aside:
             strays.give_way(draft, self._parts.pools, survey)

@@ -1,6 +1,7 @@
 """The threads of a running daemon."""
 
 import gc
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,8 @@ from vne_orchestrator.engine.leadership import Leadership
 from vne_orchestrator.engine.parts import assemble
 
 _PATIENCE = 10.0
+# After each system call, a repair waits this long for a thread that is reading a large request.
+_TIME_SLICE = 0.0005
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 
@@ -33,6 +36,7 @@ class Service:
             warm_up_repairs()
             workers.result()
         calm_the_collector()
+        sys.setswitchinterval(_TIME_SLICE)
         if self._leadership:
             self._engine = _thread("leadership", self._leadership.run, stopping)
 

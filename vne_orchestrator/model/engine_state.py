@@ -16,6 +16,12 @@ class Pause:
     since: float | None = None
     resumes: int = 0  # how often an operator has resumed, which also ends a wait of expiry
 
+    def by_operator(self, cause: str, now: float) -> "Pause":
+        return Pause(scope=Paused.ALL, cause=cause, since=now, resumes=self.resumes)
+
+    def resumed(self) -> "Pause":
+        return Pause(resumes=self.resumes + 1)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Pulse:

@@ -107,7 +107,9 @@ class Commit:
             try:
                 with self._writing() as writer:
                     writer.save(rejected)
-                    writer.record([Event(network_id=network.id, time=now, kind="rejected", detail=cause)])
+                    writer.record(
+                        [Event(network_id=network.id, time=now, kind="rejected", detail=cause)]
+                    )
                 return
             except Stale:
                 return

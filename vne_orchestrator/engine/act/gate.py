@@ -74,7 +74,9 @@ class Gate:
                 if not (each.vm.mac in staying and _lacks_proof(each, network, survey, dead))
             ]
         if doomed:
-            removal = Removal(network_id=network.id, servers=tuple(doomed), whole=network.is_leaving)
+            removal = Removal(
+                network_id=network.id, servers=tuple(doomed), whole=network.is_leaving
+            )
             yield _work(Task.REMOVE, removal, removal, network.owner.project_id)
 
     def discarding(self, pause: Pause, item: SetAside, network: Network | None) -> Iterator[Work]:

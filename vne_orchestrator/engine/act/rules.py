@@ -5,12 +5,12 @@ import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from vne_orchestrator.embedding.ledger import loads_of
 from vne_orchestrator.engine.act import gate
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.strays import stray_macs
 from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.observe.view import UNKNOWN, View
-from vne_orchestrator.embedding.ledger import loads_of
 from vne_orchestrator.fabric.builder import build_rules, macs_of, vlan_of
 from vne_orchestrator.fabric.rules import Flow
 from vne_orchestrator.fabric.tables import Tables
@@ -104,7 +104,9 @@ class Programming:
         embedding = network.placed.embedding
         if network.id in self._hungry or network.id not in self._feeds:
             return False
-        if network.status is Status.DEGRADED and UNKNOWN in map(view.link_status, loads_of(embedding)):
+        if network.status is Status.DEGRADED and UNKNOWN in map(
+            view.link_status, loads_of(embedding)
+        ):
             return False
         return self._tables.confirmed(network.id, switches_of(embedding), view.topology)
 
@@ -141,7 +143,9 @@ class Programming:
                     self._watched.add(network_id)
                 for end in ports & renumbered:
                     switch = draft.view.switch_names[end.dpid]
-                    draft.note(network, "port_renumbered", f"port {end.port} of {switch} has a new number")
+                    draft.note(
+                        network, "port_renumbered", f"port {end.port} of {switch} has a new number"
+                    )
 
     def _feed(self, network_id: str, topology: Topology, most: int | None) -> None:
         feed = self._hungry.pop(network_id)

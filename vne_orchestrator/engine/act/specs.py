@@ -63,7 +63,11 @@ def building(network: Network, hosts: Mapping[str, Host]) -> Iterator[Work]:
         new = network.staged_nodes
         boot = _bootable(network, stage.placement, new, hosts)
         refused = any(stage.placement.vms[node].state is VmState.REFUSED for node in new)
-        if len(boot) == len(new) and not refused and not (network.removes_first and network.leaving):
+        if (
+            len(boot) == len(new)
+            and not refused
+            and not (network.removes_first and network.leaving)
+        ):
             yield _build(Task.STAGE, network, boot)
     for node, host in migrating(placement).items():
         run = functools.partial(_migrate, network, node)

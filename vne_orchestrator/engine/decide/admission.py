@@ -9,11 +9,11 @@ from typing import NamedTuple
 from vne_orchestrator.embedding.admission import ScanWindow, is_short_of_bandwidth, revenue_rate
 from vne_orchestrator.embedding.ledger import usage_of
 from vne_orchestrator.embedding.rerouting import SHARES_LIFTED, Bookings
+from vne_orchestrator.engine.decide.agenda import Agenda, Ground
 from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.metrics import Metrics
 from vne_orchestrator.engine.search import tasks
-from vne_orchestrator.engine.decide.agenda import Agenda, Ground
 from vne_orchestrator.engine.search.tasks import Admitted
 from vne_orchestrator.engine.search.workers import Search
 from vne_orchestrator.model.embedding import NEVER, Reason
@@ -132,8 +132,10 @@ class Admission:
             elif outdated and reason.outlook != NEVER and self._looks[network.id] < SECOND_LOOKS:
                 self._looks[network.id] += 1
                 return
-            elif self._window.make_room and is_short_of_bandwidth(reason) and (
-                network.id not in self._cramped
+            elif (
+                self._window.make_room
+                and is_short_of_bandwidth(reason)
+                and (network.id not in self._cramped)
             ):
                 self._cramped.add(network.id)
                 return

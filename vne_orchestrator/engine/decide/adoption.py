@@ -51,7 +51,9 @@ def as_node(item: SetAside, network: Network) -> Network:
     placement, nodes, links = _joined(network.placed, [server], item.links)
 
     def grown(request: Request) -> Request:
-        return dataclasses.replace(request, nodes=request.nodes + nodes, links=request.links + links)
+        return dataclasses.replace(
+            request, nodes=request.nodes + nodes, links=request.links + links
+        )
 
     return dataclasses.replace(
         network,
@@ -115,6 +117,8 @@ def _named(link: FoundLink, names: Mapping[str, str], hosts: Mapping[str, str]) 
     """If a VM has moved since its rules were made, the link is left for repair to route."""
     source, target = names[link.route.source], names[link.route.target]
     route = dataclasses.replace(link.route, source=source, target=target)
-    if any((path.nodes[0], path.nodes[-1]) != (hosts[source], hosts[target]) for path in route.paths):
+    if any(
+        (path.nodes[0], path.nodes[-1]) != (hosts[source], hosts[target]) for path in route.paths
+    ):
         route = dataclasses.replace(route, paths=(), backup=None)
     return dataclasses.replace(link, route=route)

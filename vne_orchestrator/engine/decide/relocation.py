@@ -38,7 +38,9 @@ def follow(draft: Draft, network: Network, hosts: Mapping[str, str]) -> Network:
                 ledger.book_route(route)
                 routes[index] = route
         embedding = dataclasses.replace(embedding, links=tuple(routes))
-    return draft.change(network, placement=dataclasses.replace(at_rest(placement), embedding=embedding))
+    return draft.change(
+        network, placement=dataclasses.replace(at_rest(placement), embedding=embedding)
+    )
 
 
 def migrating(placement: Placement) -> dict[str, str]:
@@ -47,7 +49,9 @@ def migrating(placement: Placement) -> dict[str, str]:
 
 
 def moves(placement: Placement, after: Embedding) -> dict[str, str]:
-    return {node: host for node, host in after.nodes.items() if placement.embedding.nodes[node] != host}
+    return {
+        node: host for node, host in after.nodes.items() if placement.embedding.nodes[node] != host
+    }
 
 
 def at_rest(placement: Placement) -> Placement:

@@ -40,7 +40,9 @@ def _identify(
             return None  # its build will choose
     host_is_up = draft.view.host_status(host) in (UP, DISABLED)
     if not own and (heir := _heir(network, vm, servers)):
-        draft.note(network, "vm_replaced", f"{node} is now the server {heir.id}, which has its port")
+        draft.note(
+            network, "vm_replaced", f"{node} is now the server {heir.id}, which has its port"
+        )
         draft.place(network, next_serial=max(network.placed.next_serial, heir.serial + 1))
         own = [heir]
     if own:

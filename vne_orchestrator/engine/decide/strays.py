@@ -150,7 +150,9 @@ def _note_stray(draft: Draft, network: Network, item: SetAside) -> None:
 def _with_links(draft: Draft, item: SetAside, traces: Sequence[Trace]) -> SetAside:
     """Links that were found earlier stay, as their switches may be away now."""
     macs = stray_macs(item, draft.networks.get(item.network_id))
-    shares_vlan = any(n.placement and n.placement.vlan == item.vlan for n in draft.networks.values())
+    shares_vlan = any(
+        n.placement and n.placement.vlan == item.vlan for n in draft.networks.values()
+    )
     ours = [
         trace
         for trace in traces
@@ -188,7 +190,9 @@ def _links(view: View, traces: Sequence[Trace]) -> Iterator[FoundLink]:
         path, backup = (_path(view, way, bandwidth) for way in (there.way, there.backup))
         paths = (path,) if path and back else ()
         yield FoundLink(
-            route=Route(source=source, target=target, paths=paths, backup=backup if paths else None),
+            route=Route(
+                source=source, target=target, paths=paths, backup=backup if paths else None
+            ),
             bandwidth=bandwidth,
             crosses=tuple(sorted({link for trace in both for link in trace.inlets})),
             rule_ids=tuple(trace.rule_id for trace in both),

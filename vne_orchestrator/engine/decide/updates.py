@@ -138,7 +138,9 @@ def _stage(draft: Draft, network: Network, plan: Placement, removes_first: bool)
         fields = relocation.renewed(at_first, going, Warrant.ASKED, sized=False)
     had = placement.embedding
     if not removes_first:
-        had = Embedding(nodes={n: h for n, h in had.nodes.items() if n in plan.vms}, links=had.links)
+        had = Embedding(
+            nodes={n: h for n, h in had.nodes.items() if n in plan.vms}, links=had.links
+        )
     more = usage_of(request, plan.embedding) - usage_of(network.request, had)
     stage = Stage(placement=plan.with_vms(plan.vms, wired=False), booking=booking_of(more))
     hosts = [plan.embedding.nodes[node] for node in to_boot]

@@ -41,6 +41,7 @@ def run(conf: cfg.ConfigOpts) -> Iterator[tuple[str, list[Finding]]]:
     except (Failure, InvalidInput) as error:
         yield "controller", [(str(error), "start vne-controller; check [controller] url and token")]
     else:
+        yield "owner of the fabric", list(_ownership(topology, deployment))
         yield "inventory against discovery", list(_against_discovery(inventory, topology))
         names = {switch.dpid: switch.id for switch in inventory.switches}
         switches = {dpid: names.get(dpid, dpid) for dpid in topology.switches}
@@ -52,6 +53,14 @@ def run(conf: cfg.ConfigOpts) -> Iterator[tuple[str, list[Finding]]]:
         yield from driver.findings(conf.fabric.vlans).items()
     except (CloudUnavailable, InvalidInput) as error:
         yield "cloud", [(str(error), "check [compute] driver, its settings and its user's roles")]
+
+
+def _ownership(topology: Topology, deployment: str) -> Iterator[Finding]:
+    remedy = "check [database] connection; if that one is gone, run `vne-manage fabric take-over`"
+    if deployment and topology.owner not in (None, deployment):
+        yield f"the fabric belongs to the deployment {topology.owner}", remedy
+    for dpid, other in topology.foreign.items():
+        yield f"switch {dpid} belongs to the deployment {other}", remedy
 
 
 def _against_discovery(inventory: Inventory, topology: Topology) -> Iterator[Finding]:

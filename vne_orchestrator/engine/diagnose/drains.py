@@ -23,7 +23,6 @@ from vne_orchestrator.model.errors import InvalidInput, suggestion
 from vne_orchestrator.model.fields import Json
 from vne_orchestrator.model.network import Drain, Network
 
-
 Run = Callable[[Search[Any]], Search[Any]]
 
 
@@ -87,9 +86,7 @@ def _vlans_through(controller: Controller, alone: View) -> set[int]:
     return vlans
 
 
-def _plan_nodes(
-    draft: Draft, alone: View, run: Run, network: Network, plan: Plan
-) -> None:
+def _plan_nodes(draft: Draft, alone: View, run: Run, network: Network, plan: Plan) -> None:
     for node, host in network.placed.embedding.nodes.items():
         if not alone.host_is_drained(host):
             continue

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from vne_orchestrator.compute.driver import CloudNetwork, CloudUnavailable
 from vne_orchestrator.engine.act.specs import spec_of
-from vne_orchestrator.engine.diagnose.health import troubles
-from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.engine.decide.relocation import migrating
+from vne_orchestrator.engine.diagnose.health import troubles
 from vne_orchestrator.engine.observe.view import View
+from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.fabric.builder import build_rules, vlan_of
 from vne_orchestrator.fabric.controller import CONNECTIONS, ControllerError
 from vne_orchestrator.fabric.rules import Flow, Rule, describe

@@ -40,6 +40,7 @@ class Search(Generic[T]):
         self.task, self.ledger, self.arguments, self.rounds = task, ledger, arguments, rounds
         self.results: list[T] = []
         self.failure: Reason | None = None  # why the result after those did not come
+        self.seconds = 0.0  # for which it had a worker
         self.done = threading.Event()
         self.cancelled = threading.Event()
 
@@ -75,7 +76,7 @@ class Workers:
         return search
 
     def _run(self, search: Search[Any], on_done: Callable[[], None]) -> None:
-        hand = self._idle.get()
+        hand, began = self._idle.get(), time.monotonic()
         try:
             if not search.cancelled.is_set():
                 hand.carry_out(search, self._deadline)
@@ -84,6 +85,7 @@ class Workers:
             search.fail(f"could not be run: {error}")
         finally:
             self._idle.put(hand)
+            search.seconds = time.monotonic() - began
             search.done.set()
             on_done()
 
