@@ -59,7 +59,7 @@ class Turns:
             if future.set_running_or_notify_cancel():
                 try:
                     future.set_result(work())
-                except Exception as error:
+                except BaseException as error:  # or its caller would wait for ever
                     future.set_exception(error)
             del turn, future, work  # which may be large
             with self._changed:
@@ -83,5 +83,7 @@ class Turns:
                     self._idle -= 1
                     return project, future, work
                 if self._closed:
+                    self._idle -= 1
+                    self._unstarted += 1  # for work that comes late
                     return None
                 self._changed.wait()
