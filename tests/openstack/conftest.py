@@ -5,11 +5,16 @@ folder in VNE_TEST_CLOUD.
 """
 
 import os
+import uuid
 
 import openstack.connection
 import pytest
 
 from tests.lab import Lab
+from vne_orchestrator import conf as settings
+from vne_orchestrator.compute.openstack.driver import OpenStackDriver
+from vne_orchestrator.formats.files import load
+from vne_orchestrator.model.inventory import Inventory
 
 OPTIONS = ("--openstack", "--topology", "leaf-spine:2,2,3", "--controller", "ryu")
 
@@ -37,3 +42,15 @@ def connect(lab):
         return openstack.connection.Connection(session=lab.inner_session(user))
 
     return connect
+
+
+@pytest.fixture
+def driver(lab):
+    """As another deployment, whose objects the lab's own daemon must leave alone."""
+    conf = settings.new_config()
+    settings.parse(conf, ["--config-file", str(lab.folder.etc / "vne.conf")])
+    conf.set_override("vlans", "1500:1599", group="fabric")
+    with lab.inside():
+        yield OpenStackDriver(
+            conf, load(Inventory, lab.folder.etc / "inventory.yaml"), uuid.uuid4().hex
+        )

@@ -1,26 +1,12 @@
 """The driver against the real cloud, with faults put into the calls between them."""
 
-import threading
-import uuid
+import dataclasses
 
 import pytest
 import requests
 
-from tests.support import request
-from vne_orchestrator import conf as settings
-from vne_orchestrator.compute.driver import (
-    Caller,
-    CloudUnavailable,
-    HostRefused,
-    NetworkSpec,
-    VmSpec,
-)
-from vne_orchestrator.compute.openstack.driver import OpenStackDriver
-from vne_orchestrator.formats.files import load
-from vne_orchestrator.model.inventory import Inventory
-from vne_orchestrator.model.network import Owner, Vm
-
-NEVER = threading.Event()
+from tests.specs import NEVER, removal, spec_on, with_vms
+from vne_orchestrator.compute.driver import CloudUnavailable, Doomed, HostRefused, Removal
 
 
 class Saboteur(requests.adapters.HTTPAdapter):
@@ -57,41 +43,6 @@ class Saboteur(requests.adapters.HTTPAdapter):
         return reply
 
 
-@pytest.fixture
-def driver(lab):
-    """As another deployment, whose objects the lab's own daemon must leave alone."""
-    conf = settings.new_config()
-    settings.parse(conf, ["--config-file", str(lab.folder.etc / "vne.conf")])
-    with lab.inside():
-        yield OpenStackDriver(
-            conf, load(Inventory, lab.folder.etc / "inventory.yaml"), uuid.uuid4().hex
-        )
-
-
-def spec_on(driver, *hosts):
-    nodes = driver.size(request({f"v{n}": 1 for n in range(len(hosts))}), Caller()).nodes
-    vms = (
-        VmSpec(
-            node=node,
-            vm=Vm(mac=f"02:00:00:00:00:0{n}", address=f"10.9.0.{n}", serial=n),
-            host=host,
-            migrate=False,
-            rate=5,
-            peers=(),
-        )
-        for n, (node, host) in enumerate(zip(nodes, hosts, strict=True), 1)
-    )
-    return NetworkSpec(
-        id=str(uuid.uuid4()),
-        name="n",
-        owner=Owner(),
-        vlan=1500,
-        cidr="10.9.0.0/24",
-        colocate=False,
-        vms=tuple(vms),
-    )
-
-
 def retried(work, *arguments):
     for _ in range(30):
         try:
@@ -110,16 +61,17 @@ def test_errors_late_answers_pages_and_an_expired_token_leave_no_twin_and_no_orp
         :-8
     ]  # the services cache the true one
     retried(driver.build, spec)
-    assert [len(some) for some in driver._neutron.find(spec.id)] == [1, 1, 2, 1, 1]
-    assert sorted(server.host for server in driver.survey().networks[spec.id]) == ["h1", "h4"]
+    assert [len(some) for some in driver._neutron.find("", spec.id)] == [1, 1, 2, 1, 1]
+    servers = driver.survey().networks[spec.id].servers
+    assert sorted(server.host for server in servers) == ["h1", "h4"]
     assert driver.differences(spec) == []
-    retried(driver.remove, spec.id)
-    assert (driver.survey().networks, any(driver._neutron.find(spec.id))) == ({}, False)
+    retried(driver.remove, removal(spec, *spec.vms, whole=True))
+    assert (driver.survey().networks, any(driver._neutron.find("", spec.id))) == ({}, False)
     assert len(saboteur.spoiled) >= 12
     assert None not in saboteur.timeouts
 
 
-def test_a_server_that_is_stuck_in_build_is_given_up(lab, driver):
+def test_a_server_that_is_stuck_in_build_is_given_up_and_its_port_serves_the_next(lab, driver):
     """All nova-compute processes of this lab are stopped, so the server gets no further."""
     parent = lab.ask("status")["processes"]["nova-compute"]
     computes = lab.shell("ps", "-o", "pid=", "--ppid", parent).split()
@@ -130,5 +82,12 @@ def test_a_server_that_is_stuck_in_build_is_given_up(lab, driver):
             driver.build(spec, NEVER)
     finally:
         lab.shell("kill", "-CONT", *computes)
-    retried(driver.remove, spec.id)
+    (port,) = driver._neutron.find("", spec.id).ports
+    stuck = Doomed(serial=1, server_id=None, mac=None)
+    retried(driver.remove, Removal(network_id=spec.id, servers=(stuck,), whole=False))
+    driver._nova._boot_timeout = driver.conf.openstack.boot_timeout
+    ids = retried(driver.build, with_vms(spec, dataclasses.replace(spec.vms[0], host="h3")))
+    assert [(s.id, s.host) for s in driver.survey().networks[spec.id].servers] == [(ids[1], "h3")]
+    assert driver._cloud.service.network.get_port(port.id).device_id == ids[1]
+    retried(driver.remove, removal(spec, *spec.vms, whole=True))
     assert driver.survey().networks == {}

@@ -6,7 +6,7 @@ from typing import Any
 from openstack import exceptions
 
 from vne_orchestrator.compute.driver import Host
-from vne_orchestrator.compute.openstack.cloud import Cloud
+from vne_orchestrator.compute.openstack.cloud import Cloud, get
 
 _CLASSES = {"cpu": "VCPU", "ram": "MEMORY_MB", "disk": "DISK_GB"}
 # From 2.88 on, this listing asks every host for its uptime, and hangs on a dead one.
@@ -18,22 +18,26 @@ class Capacity:
         self._cloud = cloud
         self._hosts = hosts
         self._providers: dict[str, str] = {}
+        self._zones: dict[str, str] = {}  # for while a cell does not answer
 
     def read(self, is_ours: Callable[[str], bool]) -> dict[str, Host]:
         """`is_ours` takes a server's id. Placement still lists dead hosts, so Nova is asked too."""
         compute: Any = self._cloud.service.compute
         services = [s for s in compute.services(binary="nova-compute") if s.host in self._hosts]
-        if any(service.host not in self._providers for service in services):
-            self._providers = _providers(compute)
-        services = [service for service in services if service.host in self._providers]
-        found = self._cloud.each(lambda service: self._host(service, is_ours), services)
+        if any(service.state and service.host not in self._providers for service in services):
+            self._providers |= _providers(compute)
+        self._zones |= {s.host: s.availability_zone for s in services if s.state}
+        found = self._cloud.each_for_survey(lambda service: self._host(service, is_ours), services)
         return {service.host: host for service, host in zip(services, found, strict=True) if host}
 
     def _host(self, service: Any, is_ours: Callable[[str], bool]) -> Host | None:
+        """For a cell that does not answer, Nova sends the status UNKNOWN and no state."""
+        if service.host not in self._providers:
+            return None if service.state else Host(cpu=0, up=None)
         provider = f"/resource_providers/{self._providers[service.host]}"
         try:
-            inventories = _get(self._cloud.service.placement, f"{provider}/inventories")
-            allocations = _get(self._cloud.service.placement, f"{provider}/allocations")
+            inventories = get(self._cloud.service.placement, f"{provider}/inventories")
+            allocations = get(self._cloud.service.placement, f"{provider}/allocations")
         except exceptions.NotFoundException:  # the host was registered anew
             del self._providers[service.host]
             return None
@@ -52,16 +56,11 @@ class Capacity:
             disk=totals.get("disk"),
             others={name: sum(a.get(_CLASSES[name], 0) for a in foreign) for name in offered},
             largest={name: entry["max_unit"] for name, entry in offered.items()},
-            zone=service.availability_zone,
-            up=service.state == "up",
-            enabled=service.status == "enabled",
+            zone=self._zones.get(service.host),
+            up=service.state == "up" if service.state else None,
+            enabled=service.status != "disabled",
+            fenced=bool(service.is_forced_down),
         )
-
-
-def _get(service: Any, url: str, **options: Any) -> Any:
-    reply = service.get(url, **options)
-    exceptions.raise_from_response(reply)
-    return reply.json()
 
 
 def _providers(compute: Any) -> dict[str, str]:
@@ -69,7 +68,7 @@ def _providers(compute: Any) -> dict[str, str]:
     providers: dict[str, str] = {}
     params: dict[str, str] = {}
     while True:
-        page = _get(
+        page = get(
             compute, "/os-hypervisors/detail", params=params, microversion=_HYPERVISORS_MICROVERSION
         )
         providers |= {each["service"]["host"]: each["id"] for each in page["hypervisors"]}

@@ -35,7 +35,7 @@ def _roles(cloud: Cloud) -> Iterator[Finding]:
 
 
 def _vlans(neutron: Neutron, vlans: range) -> Iterator[Finding]:
-    if taken := sorted(vlan for vlan in neutron.survey()[1] if vlan in vlans):
+    if taken := sorted(vlan for vlan in neutron.survey().foreign_vlans if vlan in vlans):
         yield (
             f"networks that are not ours use VLANs of our range: {', '.join(map(str, taken[:10]))}",
             "keep [fabric] vlans apart from Neutron's network_vlan_ranges",

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import re
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import requests
@@ -14,6 +13,7 @@ from openstack import exceptions as sdk_errors
 from openstack.connection import Connection
 
 from vne_orchestrator.compute.driver import BuildFailed, Caller, CloudUnavailable
+from vne_orchestrator.compute.turns import Turns
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.network import Owner
 
@@ -22,8 +22,8 @@ R = TypeVar("R")
 
 GROUP = "openstack"
 DELEGATED_ROLE = "member"
-# Calls in flight at once, for all networks together. Nothing waits for a server in these threads.
-CALLS = 16
+# Calls in flight at once: for all projects, and for one. Nothing waits for a server in these.
+_CALLS, _SHARE = 32, 16
 _SCOPES = (
     *("project_id", "project_name", "project_domain_id", "project_domain_name"),
     *("domain_id", "domain_name", "system_scope"),
@@ -46,13 +46,18 @@ class Cloud:
         once_more = requests.adapters.Retry(
             total=1, allowed_methods=["GET"], respect_retry_after_header=False
         )
-        adapter = requests.adapters.HTTPAdapter(pool_maxsize=2 * CALLS, max_retries=once_more)
+        adapter = requests.adapters.HTTPAdapter(pool_maxsize=2 * _CALLS, max_retries=once_more)
         for scheme in ("http://", "https://"):
             self._http.mount(scheme, adapter)
         self._discovered: dict[str, Any] = {}
-        self._pool = ThreadPoolExecutor(CALLS, "cloud")
+        self._turns = Turns("cloud", _CALLS, _SHARE)
+        self._survey_turns = Turns("survey", _SHARE, _SHARE)
         self._by_trust = functools.lru_cache(maxsize=256)(self._connect_by_trust)
         self.service = self._connect(self._auth)
+
+    @property
+    def own_project(self) -> str:
+        return str(self.service.session.get_project_id())
 
     def as_caller(self, caller: Caller) -> Connection:
         return self._connect(caller.auth) if caller.auth else self.service
@@ -65,17 +70,8 @@ class Cloud:
         if not caller.auth:
             return Owner(project_id=caller.project_id, user_id=caller.user_id)
         identity: Any = self.as_caller(caller).identity
-        terms = {
-            "trustor_user_id": caller.user_id,
-            "trustee_user_id": self.service.current_user_id,
-            "project_id": caller.project_id,
-            "impersonation": True,  # key pairs belong to users
-            "expires_at": None,
-            "remaining_uses": None,
-        }
-        reply = identity.get("/OS-TRUST/trusts", params={"trustor_user_id": caller.user_id})
-        sdk_errors.raise_from_response(reply)
-        trusts = [t for t in reply.json()["trusts"] if all(t.get(k) == v for k, v in terms.items())]
+        terms = self._terms(caller.project_id) | {"trustor_user_id": caller.user_id}
+        trusts = _trusts(identity, terms, "trustor_user_id")
         if not trusts:
             body = {"trust": terms | {"roles": [{"name": DELEGATED_ROLE}]}}
             reply = identity.post("/OS-TRUST/trusts", json=body)
@@ -83,15 +79,46 @@ class Cloud:
             trusts = [reply.json()["trust"]]
         return Owner(project_id=caller.project_id, user_id=caller.user_id, trust_id=trusts[0]["id"])
 
-    def each(self, call: Callable[[T], R], items: Iterable[T]) -> list[R]:
-        """In parallel. An error is raised only once all have ended, so none lands unseen."""
-        futures = [self._pool.submit(call, item) for item in items]
-        for future in futures:
-            future.exception()
-        return [future.result() for future in futures]
+    def delegated(self, project_id: str, user_id: str) -> Owner:
+        """By a trust that exists and still works: the user's, or else another member's."""
+        if project_id and project_id != self.own_project:
+            trusts = _trusts(self.service.identity, self._terms(project_id), "trustee_user_id")
+            for trust in sorted(trusts, key=lambda each: each["trustor_user_id"] != user_id):
+                if self._works(trust["id"]):
+                    trustor = trust["trustor_user_id"]
+                    return Owner(project_id=project_id, user_id=trustor, trust_id=trust["id"])
+        return Owner(project_id=project_id, user_id=user_id)
 
-    def together(self, *calls: Callable[[], Any]) -> list[Any]:
-        return self.each(lambda call: call(), calls)
+    def each(self, project: str, call: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """In parallel, in the project's turn. `call` must not wait for a turn itself."""
+        return self._turns.each(project, call, items)
+
+    def in_turn(self, project: str, call: Callable[[], R]) -> R:
+        return self._turns.submit(project, call).result()
+
+    def together(self, project: str, *calls: Callable[[], Any]) -> list[Any]:
+        return self.each(project, lambda call: call(), calls)
+
+    def each_for_survey(self, call: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """On threads of its own, since two projects' slow calls can take all the others."""
+        return self._survey_turns.each("", call, items)
+
+    def _terms(self, project_id: str) -> dict[str, Any]:
+        return {
+            "trustee_user_id": self.service.current_user_id,
+            "project_id": project_id,
+            "impersonation": True,  # key pairs belong to users
+            "expires_at": None,
+            "remaining_uses": None,
+        }
+
+    def _works(self, trust_id: str) -> bool:
+        """A trust stays listed after its user has been disabled or has left the project."""
+        try:
+            self._connect_by_trust(trust_id).session.get_token()
+        except (keystone_errors.Unauthorized, keystone_errors.Forbidden, keystone_errors.NotFound):
+            return False
+        return True
 
     def _connect_by_trust(self, trust_id: str) -> Connection:
         """The service token beside the user's is what lets policy allow naming the host."""
@@ -109,6 +136,18 @@ class Cloud:
         return Connection(
             session=session, region_name=settings.region_name, interface=settings.interface
         )
+
+
+def get(service: Any, url: str, **options: Any) -> Any:
+    reply = service.get(url, **options)
+    sdk_errors.raise_from_response(reply)
+    return reply.json()
+
+
+def _trusts(identity: Any, terms: dict[str, Any], party: str) -> list[Any]:
+    """Keystone lists them only for one of their two parties."""
+    trusts = get(identity, "/OS-TRUST/trusts", params={party: terms[party]})["trusts"]
+    return [trust for trust in trusts if all(trust.get(k) == v for k, v in terms.items())]
 
 
 def is_uuid(text: str) -> bool:

@@ -2,13 +2,18 @@
 its security group and its bandwidth limit.
 
 Neutron takes no tags at creation, so the mark is the description. The network is made first and
-removed last, so listing networks finds everything of ours.
+removed last, so listing networks finds everything of ours. Tenants can copy a description, so
+only what is in the network's project counts.
 """
 
+import contextlib
 import functools
 import math
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
+
+from openstack import exceptions
 
 from vne_orchestrator.compute.driver import NetworkSpec, VmSpec
 from vne_orchestrator.compute.openstack.cloud import Cloud, is_uuid
@@ -24,12 +29,32 @@ class Objects(NamedTuple):
     groups: list[Any]
     policies: list[Any]
 
+    @property
+    def project(self) -> str | None:
+        return self.networks[0].project_id if self.networks else None
+
+    def within(self, project: str) -> "Objects":
+        return Objects(*([each for each in some if each.project_id == project] for some in self))
+
+
+class Networks(NamedTuple):
+    """Those on the fabric. The first two are by the id of the virtual network."""
+
+    marked: dict[str, Any]
+    named: dict[str, Any]  # like ours, but for a description that its owner may have replaced
+    foreign_vlans: set[int]
+
+
+def network_name(network_id: str) -> str:
+    return _PREFIX + network_id
+
 
 class Neutron:
-    def __init__(self, cloud: Cloud, deployment: str, physical_network: str) -> None:
+    def __init__(self, cloud: Cloud, deployment: str, physical_network: str, vlans: range) -> None:
         self._cloud = cloud
         self._mark = f"vne:{deployment}"
         self._physical_network = physical_network
+        self._vlans = vlans
 
     @property
     def _api(self) -> Any:
@@ -39,47 +64,72 @@ class Neutron:
     def has_qos(self) -> bool:
         return any(extension.alias == "qos" for extension in self._api.extensions())
 
-    def survey(self) -> tuple[set[str], set[int]]:
-        """The ids of our virtual networks, and the VLANs that others have on the fabric."""
-        ours, vlans = set(), set()
-        for network in self._api.networks(provider_physical_network=self._physical_network):
+    def survey(self) -> Networks:
+        found = Networks({}, {}, set())
+        listed = self._api.networks(provider_physical_network=self._physical_network)
+        for network in sorted(listed, key=self._doubt):
             mark, _, network_id = (network.description or "").rpartition(":")
             if mark == self._mark and is_uuid(network_id):
-                ours.add(network_id)
-            elif network.provider_network_type == "vlan":
-                vlans.add(int(network.provider_segmentation_id))
-        return ours, vlans
+                if found.marked.setdefault(network_id, network).project_id == network.project_id:
+                    continue
+            elif network.name.startswith(_PREFIX) and not _has_a_mark(network):
+                found.named.setdefault(network.name.removeprefix(_PREFIX), network)
+            if vlan := vlan_of(network):
+                found.foreign_vlans.add(vlan)
+        return found
 
-    def find(self, network_id: str) -> Objects:
+    def find(self, turn: str, network_id: str) -> Objects:
         """Unknown filters are ignored and return everything, so each mark is checked again."""
 
         def marked(listing: Any, **wanted: str) -> list[Any]:
             return [o for o in listing(**wanted) if all(o[k] == v for k, v in wanted.items())]
 
         api, mark, has_qos = self._api, f"{self._mark}:{network_id}", self.has_qos
-        # Its owner may have replaced the network's description.
-        named = {"name": _PREFIX + network_id, "provider_physical_network": self._physical_network}
-        found = self._cloud.together(
-            lambda: marked(api.networks, description=mark) or marked(api.networks, **named),
+
+        def networks() -> list[Any]:
+            on_fabric = {"provider_physical_network": self._physical_network}
+            described = marked(api.networks, description=mark, **on_fabric)
+            if any(vlan_of(network) in self._vlans for network in described):
+                return sorted(described, key=self._doubt)
+            # Its owner may have replaced the network's description.
+            named = marked(api.networks, name=network_name(network_id), **on_fabric)
+            return sorted(described + [n for n in named if not _has_a_mark(n)], key=self._doubt)
+
+        listings = self._cloud.together(
+            turn,
+            networks,
             lambda: marked(api.subnets, description=mark),
             lambda: marked(api.ports, description=mark),
             lambda: marked(api.security_groups, description=mark),
             lambda: marked(api.qos_policies, description=mark) if has_qos else [],
         )
-        return Objects(*found)
+        found = Objects(*listings)
+        return found.within(found.project) if found.project else found
 
-    def prepare(self, spec: NetworkSpec, found: Objects) -> None:
+    def subnets(self, ids: list[str]) -> list[Any]:
+        return list(self._api.subnets(id=ids))
+
+    def ports_on(self, turn: str, found: Objects) -> list[Any]:
+        """Also those that are not ours."""
+
+        def ports(network: Any) -> list[Any]:
+            return [p for p in self._api.ports(network_id=network.id) if p.network_id == network.id]
+
+        return [port for some in self._cloud.each(turn, ports, found.networks) for port in some]
+
+    def prepare(self, spec: NetworkSpec, found: Objects, project: str) -> None:
         """Make what ports need. `found` is brought up to date."""
-        api, common = self._api, self._common(spec)
+        api, common = self._api, self._common(spec, project)
         if not found.networks:
-            network = api.create_network(
+            create = functools.partial(
+                api.create_network,
                 **common,
-                name=_PREFIX + spec.id,
+                name=network_name(spec.id),
                 provider_network_type="vlan",
                 provider_physical_network=self._physical_network,
                 provider_segmentation_id=spec.vlan,
             )
-            found.networks.append(network)
+            found.networks.append(self._cloud.in_turn(spec.owner.project_id, create))
 
         def subnet() -> None:
             if not found.subnets:
@@ -92,6 +142,7 @@ class Neutron:
         groups = {_group_name(spec, vm): _senders(spec, vm) for vm in spec.vms}
         rates = {_kbps(vm) for vm in spec.vms} if self.has_qos else set()
         self._cloud.together(
+            spec.owner.project_id,
             subnet,
             *(functools.partial(self._group, spec, found, *item) for item in groups.items()),
             *(functools.partial(self._policy, spec, found, rate) for rate in rates),
@@ -102,7 +153,7 @@ class Neutron:
         port = next((port for port in found.ports if port.mac_address == vm.vm.mac), None)
         if port is None:
             return self._api.create_port(
-                **self._common(spec),
+                **self._common(spec, found.project),
                 **settings,
                 name=f"{_PREFIX}{vm.vm.address}",
                 network_id=found.networks[0].id,
@@ -113,33 +164,38 @@ class Neutron:
             self._api.update_port(port.id, **settings)
         return port
 
+    def remove_spare_settings(self, spec: NetworkSpec, found: Objects) -> None:
+        """After the ports of `spec` have got their settings."""
+        turn, macs = spec.owner.project_id, {vm.vm.mac for vm in spec.vms}
+        used: set[str] = set()
+        for vm in spec.vms:
+            used |= _settings_of(self._port_settings(spec, found, vm))
+        for port in found.ports:
+            if port.mac_address not in macs and port.device_id:
+                used |= _settings_of(port)
+        self._remove_settings(turn, found, used, _unless_in_use)
+
     def remove_spare_ports(self, spec: NetworkSpec, found: Objects) -> None:
         macs = {vm.vm.mac for vm in spec.vms}
-        self._cloud.each(
-            self._api.delete_port, [p for p in found.ports if p.mac_address not in macs]
-        )
+        spare = [port for port in found.ports if port.mac_address not in macs]
+        free = [port for port in spare if not port.device_id]
+        self._cloud.each(spec.owner.project_id, self._api.delete_port, free)
 
-    def remove_spare_settings(self, spec: NetworkSpec, found: Objects) -> None:
-        settings = [self._port_settings(spec, found, vm) for vm in spec.vms]
-        used = {each.get("qos_policy_id") for each in settings}
-        used |= {group for each in settings for group in each["security_group_ids"]}
-        spare = [
-            [each for each in some if each.id not in used]
-            for some in (found.groups, found.policies)
-        ]
-        self.remove(Objects([], [], [], *spare))
+    def remove_ports(self, turn: str, found: Objects, ports: list[Any]) -> None:
+        """And the groups and policies that no other port of ours has."""
+        self._cloud.each(turn, self._api.delete_port, ports)
+        gone = {port.id for port in ports}
+        used = {each for port in found.ports if port.id not in gone for each in _settings_of(port)}
+        self._remove_settings(turn, found, used, _unless_in_use)
 
-    def remove(self, found: Objects) -> None:
-        api = self._api
-        self._cloud.each(api.delete_port, found.ports)
-        self._cloud.together(
-            *(functools.partial(api.delete_security_group, group) for group in found.groups),
-            *(functools.partial(api.delete_qos_policy, policy) for policy in found.policies),
-        )
-        self._cloud.each(api.delete_network, found.networks)  # and with it, its subnet
+    def remove_all(self, turn: str, found: Objects, ports: list[Any]) -> None:
+        """Fails if any port but `ports` is on the network."""
+        self._cloud.each(turn, self._api.delete_port, ports)
+        self._remove_settings(turn, found, set(), operator.call)
+        self._cloud.each(turn, self._api.delete_network, found.networks)  # and with it, its subnet
 
     def differences(self, spec: NetworkSpec) -> Iterator[str]:
-        found = self.find(spec.id)
+        found = self.find(spec.owner.project_id, spec.id)
         if not found.networks or not found.subnets:
             yield "the Neutron network or its subnet is missing"
         elif int(found.networks[0].provider_segmentation_id) != spec.vlan:
@@ -155,9 +211,20 @@ class Neutron:
                 yield f"the port of {vm.node.id} has another security group or bandwidth limit"
         yield from (f"port {port.id} belongs to no node" for port in ports.values())
 
-    def _common(self, spec: NetworkSpec) -> dict[str, Any]:
-        project = {"project_id": spec.owner.project_id} if spec.owner.trust_id else {}
-        return {"description": f"{self._mark}:{spec.id}", **project}
+    def _doubt(self, network: Any) -> tuple[bool, str, str]:
+        """Sorts ours before a copy of it: no tenant can choose a VLAN, nor get one of our range."""
+        return vlan_of(network) not in self._vlans, network.created_at or "", network.id
+
+    def _remove_settings(
+        self, turn: str, found: Objects, used: set[str], attempt: Callable[..., Any]
+    ) -> None:
+        api = self._api
+        kinds = (api.delete_security_group, found.groups), (api.delete_qos_policy, found.policies)
+        spare = [(delete, each) for delete, some in kinds for each in some if each.id not in used]
+        self._cloud.each(turn, lambda call: attempt(*call), spare)
+
+    def _common(self, spec: NetworkSpec, project: str | None) -> dict[str, Any]:
+        return {"description": f"{self._mark}:{spec.id}", "project_id": project}
 
     def _port_settings(self, spec: NetworkSpec, found: Objects, vm: VmSpec) -> dict[str, Any]:
         group = _named(found.groups, _group_name(spec, vm))
@@ -166,7 +233,7 @@ class Neutron:
         return {"security_group_ids": [group and group.id], **limit}
 
     def _group(self, spec: NetworkSpec, found: Objects, name: str, senders: set[str]) -> None:
-        api, common = self._api, self._common(spec)
+        api, common = self._api, self._common(spec, found.project)
         group = _named(found.groups, name)
         if group is None:
             found.groups.append(group := api.create_security_group(**common, name=name))
@@ -182,12 +249,35 @@ class Neutron:
     def _policy(self, spec: NetworkSpec, found: Objects, kbps: int) -> None:
         policy = _named(found.policies, _policy_name(kbps))
         if policy is None:
-            policy = self._api.create_qos_policy(**self._common(spec), name=_policy_name(kbps))
+            policy = self._api.create_qos_policy(
+                **self._common(spec, found.project), name=_policy_name(kbps)
+            )
             found.policies.append(policy)
         if not policy.rules:
             self._api.create_qos_bandwidth_limit_rule(
                 policy.id, direction="egress", max_kbps=kbps, max_burst_kbps=kbps
             )
+
+
+def vlan_of(network: Any) -> int:
+    """0 if it is of another type."""
+    return int(network.provider_segmentation_id) if network.provider_network_type == "vlan" else 0
+
+
+def _has_a_mark(network: Any) -> bool:
+    """Of any deployment."""
+    description = network.description or ""
+    return description.startswith("vne:") and is_uuid(description.rpartition(":")[2])
+
+
+def _settings_of(port: Any) -> set[str]:
+    return {*port["security_group_ids"], port.get("qos_policy_id")}
+
+
+def _unless_in_use(delete: Callable[[Any], None], setting: Any) -> None:
+    """A tenant may have given it to a port that is not ours."""
+    with contextlib.suppress(exceptions.ConflictException):
+        delete(setting)
 
 
 def _named(objects: list[Any], name: str) -> Any:

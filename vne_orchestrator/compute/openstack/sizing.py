@@ -30,13 +30,13 @@ class Sizer:
             self.find(index, "key_name", node.key_name)
         network = self.find(index, "network", node.network).id if node.network else None
         flavor = self._named_flavor(index, node) if node.flavor else self._smallest(node, image)
-        sized = node.of_flavor(flavor.name, _size(flavor), index)
+        sized = node.of_flavor(flavor.name, size_of(flavor), index)
         return dataclasses.replace(sized, image=image.id, network=network)
 
     @functools.cached_property
     def _flavors(self) -> list[Any]:
         flavors = usable_flavors(self._connection)
-        return sorted(flavors, key=lambda flavor: (*_size(flavor), flavor.name))
+        return sorted(flavors, key=lambda flavor: (*size_of(flavor), flavor.name))
 
     def _named_flavor(self, index: int, node: VirtualNode) -> Any:
         for flavor in self._flavors:
@@ -48,7 +48,7 @@ class Sizer:
     def _smallest(self, node: VirtualNode, image: Any) -> Any:
         wanted = [getattr(node, resource) or 0 for resource in HOST_RESOURCES]
         for flavor in self._flavors:
-            holds_node = all(has >= asks for has, asks in zip(_size(flavor), wanted, strict=True))
+            holds_node = all(has >= asks for has, asks in zip(size_of(flavor), wanted, strict=True))
             # Nova boots a flavor without a root disk only from a volume.
             least_ram, least_disk = image.min_ram or 0, image.min_disk or 1
             holds_image = flavor.ram >= least_ram and flavor.disk >= least_disk
@@ -93,7 +93,7 @@ def usable_flavors(connection: Any) -> list[Any]:
     return [flavor for flavor in connection.compute.flavors() if not flavor.is_disabled]
 
 
-def _size(flavor: Any) -> tuple[float, float, float]:
+def size_of(flavor: Any) -> tuple[float, float, float]:
     """As Placement counts it."""
     swap = -(-int(flavor.swap or 0) // 1024)
     return flavor.vcpus, flavor.ram, flavor.disk + (flavor.ephemeral or 0) + swap

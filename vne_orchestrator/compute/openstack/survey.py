@@ -1,0 +1,94 @@
+"""What the cloud has, by host and by virtual network. It waits for no project's turn."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from typing import Any
+
+from vne_orchestrator.compute.driver import CloudNetwork, Survey
+from vne_orchestrator.compute.openstack import marks
+from vne_orchestrator.compute.openstack.capacity import Capacity
+from vne_orchestrator.compute.openstack.cloud import Cloud
+from vne_orchestrator.compute.openstack.neutron import Neutron, network_name, vlan_of
+from vne_orchestrator.compute.openstack.nova import Nova
+
+_IDS_IN_A_URL = 80  # gunicorn takes a request line of 4 KiB
+
+
+class Surveyor:
+    def __init__(self, cloud: Cloud, nova: Nova, neutron: Neutron, hosts: Collection[str]) -> None:
+        self._cloud = cloud
+        self._nova = nova
+        self._neutron = neutron
+        self._capacity = Capacity(cloud, hosts)
+        # Servers that come or go during a survey may be in Placement and not in the listing.
+        self._recent: set[str] = set()
+        self._subnets: dict[str, Any] = {}  # by id; a subnet's CIDR never changes
+        self._networks: dict[str, CloudNetwork] = {}
+
+    def count_as_ours(self, server_id: str) -> None:
+        self._recent.add(server_id)
+
+    def project_of(self, network_id: str) -> str | None:
+        """As of the last survey."""
+        return self._networks.get(network_id, CloudNetwork()).project_id
+
+    def survey(self) -> Survey:
+        known = self._recent.copy()
+        tagged = self._nova.tagged()
+        on_fabric = self._neutron.survey()
+        networks = on_fabric.named | on_fabric.marked
+        servers = _by_network(tagged, networks)
+        listed = {server.id for some in servers.values() for server in some}
+        self._recent |= listed
+        hosts = self._capacity.read(self._recent.__contains__)
+        self._recent -= known - listed
+        ours = {each: networks.get(each) for each in (*on_fabric.marked, *servers)}
+        subnets = self._subnets_of([network for network in ours.values() if network])
+        self._networks = found = {
+            each: _summary(each, network, servers.get(each, []), subnets)
+            for each, network in ours.items()
+        }
+        return Survey(hosts=hosts, networks=found, foreign_vlans=frozenset(on_fabric.foreign_vlans))
+
+    def _subnets_of(self, networks: list[Any]) -> dict[str, Any]:
+        """By id. Only new ones are asked for."""
+        ids = {each for network in networks for each in network.subnet_ids or ()}
+        subnets = {each: subnet for each, subnet in self._subnets.items() if each in ids}
+        new = sorted(ids - subnets.keys())
+        batches = (new[at : at + _IDS_IN_A_URL] for at in range(0, len(new), _IDS_IN_A_URL))
+        for some in self._cloud.each_for_survey(self._neutron.subnets, batches):
+            subnets |= {subnet.id: subnet for subnet in some}
+        self._subnets = subnets
+        return subnets
+
+
+def _by_network(servers: list[Any], networks: dict[str, Any]) -> dict[str, list[Any]]:
+    """Without those that are in another project than the network that they name."""
+    ours = defaultdict(list)
+    for server in servers:
+        if network_id := marks.network_of(server):
+            network = networks.get(network_id)
+            if network is None or network.project_id == server.project_id:
+                ours[network_id].append(server)
+    return ours
+
+
+def _summary(
+    network_id: str, network: Any, servers: list[Any], subnets: dict[str, Any]
+) -> CloudNetwork:
+    labels = [network_name(network_id), *([network.name] if network else [])]
+    projects = {network.project_id} if network else {server.project_id for server in servers}
+    return CloudNetwork(
+        servers=tuple(marks.summary(server, labels) for server in servers),
+        name=next(filter(None, map(marks.network_name, reversed(servers))), None),
+        project_id=projects.pop() if len(projects) == 1 else None,
+        vlan=(vlan_of(network) or None) if network else None,
+        cidr=_cidr(network, subnets) if network else None,
+    )
+
+
+def _cidr(network: Any, subnets: dict[str, Any]) -> str | None:
+    """Of its first subnet, since a tenant can add others."""
+    own = [subnets[each] for each in network.subnet_ids or () if each in subnets]
+    own.sort(key=lambda subnet: (subnet.created_at or "", not subnet.description))
+    return own[0].cidr if own else None
