@@ -4,6 +4,7 @@ import dataclasses
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import requests
@@ -94,12 +95,13 @@ def test_an_older_server_of_another_project_with_copied_marks_is_not_ours(
 ):
     spec, stranger = new_spec("h1"), tenants[1]
     forged = stranger.boot_copy(driver, spec, spec.vms[0])
-    assert server_ids(driver, spec) == {forged}  # no network tells against it yet
+    assert driver.survey().networks == {}
     ids = driver.build(spec, NEVER)
     assert server_ids(driver, spec) == {ids[1]} != {forged}
     assert sum(host.others["cpu"] for host in driver.survey().hosts.values()) == 1
     for _ in ("with its network", "and once that is gone"):
         driver.remove(removal(spec, *spec.vms, whole=True), NEVER)
+    assert driver.survey().networks == {}
     assert forged in stranger.server_ids()
     assert ids[1] not in tenants[0].server_ids()
 
@@ -140,15 +142,18 @@ def test_of_twins_without_the_port_the_oldest_that_has_run_is_chosen_and_keeps_i
     (wanted,) = spec.vms
     vast = admin.create_flavor(name="vast", vcpus=999, ram=512, disk=1)
     try:
-        tenant.boot_copy(driver, spec, wanted, flavor="vast", status="ERROR")
+        failed = tenant.boot_copy(driver, spec, wanted, flavor="vast", status="ERROR")
     finally:
         admin.delete_flavor(vast)
+    failed_at = datetime.fromisoformat(admin.get_server(failed).created_at)
+    eventually(lambda: datetime.now(UTC) - failed_at > timedelta(seconds=2))  # Nova's grain
     twins = [admin.get_server(tenant.boot_copy(driver, spec, wanted)) for _ in range(2)]
-    twins.sort(key=lambda server: (server.created_at, server.id))  # which is in whole seconds
+    twins.sort(key=lambda server: (server.created_at, server.id))
     assert driver.build(spec, NEVER) == {1: twins[0].id}
     found = driver.survey().networks[spec.id].servers
     assert [server.fault for server in found if not server.has_run] == ["is ERROR"]
-    driver.remove(removal(spec, wanted), NEVER)
+    driver.remove(removal(spec, wanted, whole=True), NEVER)
+    assert counts(driver, spec) == [0, 0, 0, 0, 0]
     assert server_ids(driver, spec) == {twin.id for twin in twins}
 
 

@@ -20,7 +20,8 @@ class Surveyor:
         self._nova = nova
         self._neutron = neutron
         self._capacity = Capacity(cloud, hosts)
-        # Servers that come or go during a survey may be in Placement and not in the listing.
+        # Servers known to be ours. One that comes or goes during a survey may be in Placement and
+        # not in the listing.
         self._recent: set[str] = set()
         self._subnets: dict[str, Any] = {}  # by id; a subnet's CIDR never changes
         self._networks: dict[str, CloudNetwork] = {}
@@ -37,7 +38,7 @@ class Surveyor:
         tagged = self._nova.tagged()
         on_fabric = self._neutron.survey()
         networks = on_fabric.named | on_fabric.marked
-        servers = _by_network(tagged, networks)
+        servers = _by_network(tagged, networks, known)
         listed = {server.id for some in servers.values() for server in some}
         self._recent |= listed
         hosts = self._capacity.read(self._recent.__contains__)
@@ -62,13 +63,16 @@ class Surveyor:
         return subnets
 
 
-def _by_network(servers: list[Any], networks: dict[str, Any]) -> dict[str, list[Any]]:
-    """Without those that are in another project than the network that they name."""
+def _by_network(
+    servers: list[Any], networks: dict[str, Any], known: set[str]
+) -> dict[str, list[Any]]:
+    """Those in the project of the network that they name. Once that is gone, nothing tells a
+    mark from a copy of it, so only the `known` remain."""
     ours = defaultdict(list)
     for server in servers:
         if network_id := marks.network_of(server):
             network = networks.get(network_id)
-            if network is None or network.project_id == server.project_id:
+            if (network.project_id == server.project_id) if network else (server.id in known):
                 ours[network_id].append(server)
     return ours
 
@@ -77,11 +81,10 @@ def _summary(
     network_id: str, network: Any, servers: list[Any], subnets: dict[str, Any]
 ) -> CloudNetwork:
     labels = [network_name(network_id), *([network.name] if network else [])]
-    projects = {network.project_id} if network else {server.project_id for server in servers}
     return CloudNetwork(
         servers=tuple(marks.summary(server, labels) for server in servers),
         name=next(filter(None, map(marks.network_name, reversed(servers))), None),
-        project_id=projects.pop() if len(projects) == 1 else None,
+        project_id=(network or servers[0]).project_id,
         vlan=(vlan_of(network) or None) if network else None,
         cidr=_cidr(network, subnets) if network else None,
     )
