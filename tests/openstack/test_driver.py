@@ -219,6 +219,8 @@ def test_a_server_without_its_marks_is_built_migrated_and_removed_by_its_id(
 ):
     spec, tenant = new_spec("h1"), tenants[0]
     ids = driver.build(spec, NEVER)
+    (network,) = tenant.network.networks(name=f"vne-{spec.id}")
+    tenant.network.update_network(network, description="mine")
     tenant.set_tags(ids[1], ["mine"])
     assert driver.build(spec, NEVER) == ids  # by its port and its metadata
     assert "mine" in tenant.compute.get_server(ids[1]).tags
