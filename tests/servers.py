@@ -70,11 +70,10 @@ class DatabaseServer:
             )
             self.url = f"mysql+pymysql://root@localhost/vne?unix_socket={self._socket}"
         else:
+            initdb = program("initdb")
             if self._user:
                 shutil.chown(folder, "nobody")
-            self._run(
-                program("initdb"), "--no-sync", "-A", "trust", "-U", "vne", "-E", "UTF8", data
-            )
+            self._run(initdb, "--no-sync", "-A", "trust", "-U", "vne", "-E", "UTF8", data)
             self._socket = self._folder / ".s.PGSQL.5432"
             self._command = program("postgres"), "-D", data, "-k", folder, "-h", ""
             self.url = f"postgresql+psycopg2://vne@/postgres?host={folder}"
