@@ -11,3 +11,10 @@ def make_world(tmp_path):
 @pytest.fixture
 def world(make_world):
     return make_world()
+
+
+@pytest.fixture
+def tenants(world):
+    """A world in which callers say who they are. Its own client is an admin."""
+    world.admit_tenants()
+    return world

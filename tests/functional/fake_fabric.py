@@ -1,7 +1,7 @@
 """A controller and its switches in memory. Tests can ask where a frame ends up."""
 
 from ryu_apps import topology as discovery
-from vne_orchestrator.fabric.controller import ControllerError, SwitchRefused
+from vne_orchestrator.fabric.controller import ControllerError, FabricTaken, SwitchRefused
 from vne_orchestrator.fabric.rules import Flow
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.model.errors import Deposed
@@ -22,6 +22,7 @@ class FakeFabric:
         self.refuses = lambda switch, rule: False
         self.after_change = lambda: None
         self.changes = 0
+        self.owner = None  # which the switches remember
         self._runs = self._connections = 0
         self.start()
 
@@ -29,21 +30,34 @@ class FakeFabric:
 
     def topology(self, known=None, wait=0):
         self._require_running()
-        version = f"{self._runs}-{self._discovery.version}"
+        version = f"{self._runs}-{self._discovery.version}-{self.owner}"
         if known and known.version == version:
             return known
-        return Topology.from_document({"version": version, **self._discovery.document()})
+        document = self._discovery.document() | {"version": version, "owner": self.owner}
+        return Topology.from_document(document)
 
     def rules(self, dpid):
         name = self._connected(dpid)
         return self._sessions[name], dict(self.tables[name])
 
-    def fence(self, engine):
+    def counters(self, dpid):
+        return {}
+
+    def fence(self, engine, serial=0):
         self._require_running()
-        epoch = int(engine.split("/")[1])
-        if epoch < self._epoch:
+        deployment, epoch = engine.split("/")
+        if self.owner not in (None, deployment):
+            raise FabricTaken(self.owner)
+        if int(epoch) < self._epoch:
             raise Deposed(engine)
-        self._epoch = epoch
+        highest = self._serial
+        self._serial = serial if int(epoch) > self._epoch else max(highest, serial)
+        self.owner, self._epoch = deployment, int(epoch)
+        return highest
+
+    def take_over(self, deployment):
+        previous, self.owner, self._epoch, self._serial = self.owner, deployment, 0, 0
+        return previous
 
     def apply(self, engine, dpid, session, verb, rules):
         name = self._connected(dpid)
@@ -58,7 +72,7 @@ class FakeFabric:
     # What happens to it.
 
     def start(self):
-        self.running, self._epoch, self._sessions = True, 0, {}
+        self.running, self._epoch, self._serial, self._sessions = True, 0, 0, {}
         self._runs += 1
         self._discovery = discovery.Topology(self._clock(), PROBE_TIMEOUT)
         for name in self.dpids.keys() - self.away:

@@ -39,7 +39,7 @@ class Subject:
         self._world.fabric.join(name)
 
     def lose_vm(self, draw):
-        if some := [servers for servers in self._world.cloud.networks.values() if servers]:
+        if some := [servers for servers in self._world.cloud.servers.values() if servers]:
             draw.choice(some).popitem()
 
     def drain(self, draw):
@@ -53,7 +53,7 @@ class Subject:
         world.settle(3)
         world._fault = None
         while not world.parts.observer.topology.settled or self._is_damped():
-            world.now += 4
+            world.elapse(4)
             world.run()
         world.settle(3)
         world.check()

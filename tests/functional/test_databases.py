@@ -1,7 +1,6 @@
 """The schema and the engine on all three databases."""
 
 import contextlib
-import sqlite3
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -9,11 +8,11 @@ from alembic.runtime.migration import MigrationContext
 
 from tests import servers
 from tests.functional.world import World
-from tests.lab import path_of
 from tests.support import document, pair, shop
 from vne_orchestrator import ApiError
 from vne_orchestrator.db import schema, tables
-from vne_orchestrator.db.database import Database, DatabaseUnavailable
+from vne_orchestrator.db.database import Database
+from vne_orchestrator.db.errors import DatabaseUnavailable
 from vne_orchestrator.model.errors import Deposed, Failure
 
 
@@ -39,7 +38,13 @@ def test_the_migrations_give_the_schema_and_the_engine_runs_on_it(url, tmp_path)
     created = [world.create(shop(name, lifetime=99999.125)) for name in names]
     world.client.set_quota("default", {"bandwidth": 1e9})
     world.client.drain(host="h8")
-    assert world.client.quota("default")["used"] == {"networks": 4, "bandwidth": 120}
+    assert world.client.quota("default")["used"] == {
+        "networks": 4,
+        "bandwidth": 120,
+        "cpu": 20,
+        "nodes": 12,
+        "links": 8,
+    }
     schema.upgrade(world.database)
     old_epoch = world.reconciler.epoch
     world.restart()
@@ -75,30 +80,6 @@ def test_nothing_is_acknowledged_into_an_sqlite_file_that_has_been_deleted(world
     for file in tmp_path.glob("vne.sqlite*"):
         file.unlink()
     assert world.http.post("/v1/virtual-networks", json=document({"a": 1})).status_code == 503
-
-
-def test_after_a_restore_the_world_is_made_to_match_the_backup(world, tmp_path):
-    def copy(source, target):
-        with (
-            contextlib.closing(sqlite3.connect(tmp_path / source)) as original,
-            contextlib.closing(sqlite3.connect(tmp_path / target)) as duplicate,
-        ):
-            original.backup(duplicate)
-
-    repaired, deleted = world.create(pair()), world.create(shop("deleted"))
-    copy("vne.sqlite", "backup.sqlite")
-    world.set_link(*path_of(repaired)[1:3], up=False)
-    world.client.delete_network("deleted")
-    world.settle()
-    world.create(shop("newer"))
-    boots = world.cloud.boots
-    copy("backup.sqlite", "vne.sqlite")
-    world.restart()
-    world.settle()
-    statuses = [(network["name"], network["status"]) for network in world.client.networks()]
-    assert statuses == [("pair", "ACTIVE"), ("deleted", "ACTIVE")]
-    assert world.cloud.boots - boots == len(deleted["vms"])
-    world.check()
 
 
 def test_a_schema_from_a_later_version_is_left_alone(world):

@@ -1,9 +1,10 @@
+import dataclasses
 from types import SimpleNamespace
 
 import pytest
 
 from tests.lab import path_of
-from tests.support import document, pair, shop, substrate
+from tests.support import pair, shop, substrate
 from vne_orchestrator.compute.driver import BuildFailed
 from vne_orchestrator.fabric.builder import DROP
 from vne_orchestrator.fabric.rules import Meter
@@ -40,7 +41,7 @@ def test_what_cannot_be_repaired_is_degraded_and_heals_when_capacity_returns(wor
     reason = world.show(first)["reason"]
     assert reason["code"] == "link_down"
     assert f"{leaf}-{spine} is down" in reason["detail"]
-    assert len(world.cloud.networks[first["id"]]) == 2
+    assert len(world.cloud.servers[first["id"]]) == 2
     world.client.delete_network(second["id"])
     world.settle()
     assert world.show(first)["status"] == "ACTIVE"
@@ -93,7 +94,7 @@ def test_a_flapping_link_takes_no_new_paths_until_it_has_been_steady(world):
         world.set_link("leaf1", "spine1", up)
         world.run()
     world.settle(15 - 8)
-    world.now += 0.5
+    world.elapse(0.5)
     assert not world.client.create_network(pair(), dry_run=True)["accepted"]
     world.settle(2)
     assert world.client.create_network(pair(), dry_run=True)["accepted"]
@@ -215,7 +216,7 @@ def test_rules_follow_a_port_to_its_new_number(world):
 
 def test_a_vm_that_was_deleted_is_booted_again(world):
     network = world.create(shop())
-    world.cloud.networks[network["id"]].popitem()
+    world.cloud.lose(network, "cache")
     assert world.client.verify("shop")["differences"] == [
         {"where": "cloud", "detail": "the VM of cache is missing"}
     ]
@@ -226,17 +227,18 @@ def test_a_vm_that_was_deleted_is_booted_again(world):
 
 def test_a_network_is_not_active_again_while_its_new_vm_is_still_booting(world):
     network = world.create(shop())
-    serial, host = world.cloud.networks[network["id"]].popitem()
+    server = world.cloud.lose(network, "cache")
     world.run(jobs=False)
-    world.cloud.networks[network["id"]][serial] = host
+    world.cloud.put(network["id"], dataclasses.replace(server, id="new", has_run=False))
     world.run(jobs=False)
     assert world.show(network)["reason"]["code"] == "vm_missing"
+    assert world.show(network)["vms"]["cache"]["state"] == "BOOTING"
 
 
 @pytest.mark.parametrize("new_host", ["h8", "h3"], ids=["free host", "its peer's host"])
 def test_rules_follow_a_vm_that_was_migrated(world, new_host):
     network = world.create(pair())
-    world.cloud.networks[network["id"]][1] = new_host
+    world.cloud.alter(network, "a", host=new_host)
     world.settle()
     assert world.show(network)["embedding"]["nodes"] == {"a": new_host, "b": "h3"}
     assert world.show(network)["status"] == "ACTIVE"
@@ -246,46 +248,10 @@ def test_rules_follow_a_vm_that_was_migrated(world, new_host):
 
 def test_a_stopped_vm_degrades_its_network_and_is_left_alone(world):
     network = world.create(pair())
-    world.cloud.faults[2] = "is SHUTOFF"
+    world.cloud.alter(network, "b", fault="is SHUTOFF")
     world.settle()
     assert world.show(network)["reason"] == {"code": "vm_down", "detail": "the VM of b is SHUTOFF"}
     assert world.cloud.boots == 2
-
-
-def test_what_is_marked_as_ours_and_has_no_row_is_removed(world):
-    world.cloud.networks["left-by-a-late-call"] = {1: "h1"}
-    world.settle()
-    assert world.cloud.networks == {}
-
-
-@pytest.mark.parametrize(
-    ("evacuate", "dead", "status"),
-    [(False, 1, "DEGRADED"), (True, 2, "ACTIVE"), (True, 3, "DEGRADED")],
-)
-def test_nodes_leave_a_dead_host_if_they_may_and_few_hosts_are_dead(world, evacuate, dead, status):
-    before = world.create(document({"a": 1, "b": 1}, [("a", "b", 5)], evacuate=evacuate))
-    hosts = before["embedding"]["nodes"]
-    for host in [hosts["a"], *sorted(world.cloud.hosts.keys() - hosts.values())][:dead]:
-        world.cloud.set_host(host, up=False)
-    world.settle()
-    after = world.show(before)
-    assert after["status"] == status
-    assert after["embedding"]["nodes"]["b"] == hosts["b"]
-    assert (after["embedding"]["nodes"]["a"] != hosts["a"]) == (status == "ACTIVE")
-    assert after["addresses"] == before["addresses"]
-    world.check()
-
-
-def test_an_update_can_let_nodes_leave_a_host_that_is_dead_already(world):
-    request = document({"a": 1, "b": 1}, [("a", "b", 5)], name="n")
-    dead = world.create(request)["embedding"]["nodes"]["a"]
-    world.cloud.set_host(dead, up=False)
-    world.settle()
-    world.client.update_network("n", request | {"evacuate": True})
-    world.settle()
-    after = world.client.network("n")
-    assert (after["status"], dead in after["embedding"]["nodes"].values()) == ("ACTIVE", False)
-    world.check()
 
 
 def test_verifying_right_after_a_repair_waits_for_the_old_path_to_go(world, monkeypatch):
@@ -293,9 +259,9 @@ def test_verifying_right_after_a_repair_waits_for_the_old_path_to_go(world, monk
     world.set_link(*path_of(network)[1:3], up=False)
     world.run()
     assert world.fabric.tables[path_of(network)[2]].keys() > {DROP.key}
-    monkeypatch.setattr("vne_orchestrator.engine.inspection.CONNECTIONS", 1)
+    monkeypatch.setattr("vne_orchestrator.engine.diagnose.inspection.CONNECTIONS", 1)
     clock = SimpleNamespace(sleep=lambda seconds: world.settle(int(seconds)))
-    monkeypatch.setattr("vne_orchestrator.engine.inspection.time", clock)
+    monkeypatch.setattr("vne_orchestrator.engine.diagnose.inspection.time", clock)
     assert world.client.verify("pair")["differences"] == []
 
 
@@ -333,10 +299,10 @@ def test_a_refusal_of_rules_is_forgotten_once_they_are_in(world):
 def test_a_vm_that_found_no_host_is_booted_once_one_has_room(world):
     network = world.create(shop())
     world.cloud.full_hosts = set(world.cloud.hosts)
-    world.cloud.networks[network["id"]].popitem()
+    world.cloud.lose(network, "cache")
     world.settle(5)
     assert world.show(network)["reason"]["code"] == "host_refused"
-    host = world.show(network)["embedding"]["nodes"]["web"]
+    host = world.show(network)["embedding"]["nodes"]["cache"]
     assert world.client.drain(host=host, dry_run=True)["moves"] == []
     world.cloud.full_hosts = {world.show(network)["embedding"]["nodes"]["cache"]}
     world.settle(20)
@@ -345,14 +311,10 @@ def test_a_vm_that_found_no_host_is_booted_once_one_has_room(world):
 
 
 def test_a_migration_that_the_cloud_refuses_gives_back_what_it_booked(world):
-    network, build = world.create(shop()), world.cloud.build
+    def refuse(*_):
+        raise BuildFailed("Policy doesn't allow it")
 
-    def refuse_migrations(spec, cancelled):
-        if any(vm.migrate for vm in spec.vms):
-            raise BuildFailed("Policy doesn't allow it")
-        build(spec, cancelled)
-
-    world.cloud.build = refuse_migrations
+    network, world.cloud.migrate = world.create(shop()), refuse
     drain = world.client.drain(host=network["embedding"]["nodes"]["web"])
     world.settle()
     assert len(world.client.drain_progress(drain["id"])["stuck"]) == 1

@@ -7,7 +7,7 @@ from vne_orchestrator import ApiError
 from vne_orchestrator.compute.driver import BuildFailed, CloudUnavailable
 from vne_orchestrator.embedding.admission import ScanWindow
 from vne_orchestrator.embedding.algorithm import Settings
-from vne_orchestrator.engine.allocation import Pools
+from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.fabric.rules import Meter
 
 
@@ -76,7 +76,7 @@ def test_a_window_serves_by_revenue_defers_and_refuses_the_impossible_at_once(ma
 
 
 def test_a_long_batch_gives_way_to_a_repair_and_then_goes_on(make_world, monkeypatch):
-    monkeypatch.setattr("vne_orchestrator.engine.admission.SECONDS_PER_PASS", 0)
+    monkeypatch.setattr("vne_orchestrator.engine.search.tasks.TURN", 0)
     world = make_world(window=ScanWindow(length=10, batch_size=3))
     running = world.client.create_network(pair("running", 1))
     world.settle(10)
@@ -86,7 +86,8 @@ def test_a_long_batch_gives_way_to_a_repair_and_then_goes_on(make_world, monkeyp
     def queued():
         return [n["name"] for n in world.client.networks() if n["status"] == "QUEUED"]
 
-    world.now += 10
+    world.elapse(10)
+    world.reconciler.run_pass()
     world.reconciler.run_pass()
     world.set_link(*path_of(world.show(running))[1:3], up=False)
     world.observe()
@@ -194,7 +195,7 @@ def test_a_fault_at_any_step_of_a_create_or_a_delete_converges(world, kind, took
         world.client.create_network(pair())
         world.settle(2)
         assert world.client.network("pair")["status"] == "ACTIVE"
-        assert [len(servers) for servers in world.cloud.networks.values()] == [2]
+        assert [len(servers) for servers in world.cloud.servers.values()] == [2]
         assert world.carries_all_links(world.client.network("pair"))
         world.client.delete_network("pair")
         world.settle(2)
@@ -234,6 +235,6 @@ def test_a_search_that_raises_fails_only_its_own_request(make_world):
         def search(self, problem):
             return 1 / 0 if problem.request.name == "poison" else super().search(problem)
 
-    world = make_world(make_algorithm=lambda: Touchy(Settings()))
+    world = make_world(algorithm=Touchy(Settings()))
     assert world.create(shop("poison"), status="REJECTED")["reason"]["code"] == "search_failed"
     world.create(shop())

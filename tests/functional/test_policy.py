@@ -4,10 +4,8 @@ import re
 
 import pytest
 
-from tests.functional.world import World
 from tests.lab import path_of
 from tests.support import document, pair, shop
-from vne_orchestrator.api import identity
 from vne_orchestrator.api.routes import ROUTES
 
 ROLES = {"none": "", "reader": "reader", "member": "member,reader", "admin": "admin,member,reader"}
@@ -31,18 +29,9 @@ def token(role, project="ours"):
 
 
 @pytest.fixture
-def world(tmp_path, monkeypatch):
-    from keystonemiddleware import auth_token
-
-    world = World(tmp_path)
-    world.fabric.counters = lambda dpid: {}
-    monkeypatch.setattr("vne_orchestrator.engine.inspection.SAMPLE_TIME", 0)
-    monkeypatch.setattr(identity, "behind_keystone", lambda application, conf: application)
-    for group, options in auth_token.list_opts():
-        world.conf.register_opts(options, group)
-    world.conf.set_override("auth_strategy", "keystone", "api")
-    world.restart()
-    return world
+def world(tenants, monkeypatch):
+    monkeypatch.setattr("vne_orchestrator.engine.diagnose.inspection.SAMPLE_TIME", 0)
+    return tenants
 
 
 def create(world, request, role="member"):

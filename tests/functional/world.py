@@ -1,32 +1,41 @@
 """The real API, database and engine between a fake fabric and a fake cloud, on a fake clock."""
 
 import contextlib
-import functools
 import io
+import sqlite3
 from unittest import mock
 
 import requests
+import sqlalchemy as sa
+from keystonemiddleware import auth_token
 
 from tests import invariants
 from tests.functional.fake_cloud import FakeCloud
 from tests.functional.fake_fabric import FakeFabric
+from tests.functional.fake_workers import FakeWorkers
 from vne_orchestrator import Client
 from vne_orchestrator import conf as settings
 from vne_orchestrator.api.application import make_application
 from vne_orchestrator.db import schema
 from vne_orchestrator.db.database import Database
-from vne_orchestrator.db.queries import Stale
 from vne_orchestrator.embedding.admission import ScanWindow
 from vne_orchestrator.embedding.algorithm import DEFAULT_ALGORITHM, Settings, load_algorithm
-from vne_orchestrator.engine.allocation import Pools
+from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.engine.reconciler import Reconciler
 from vne_orchestrator.fabric.builder import DROP
 from vne_orchestrator.formats.fabrics import generate
 from vne_orchestrator.lab.blueprint import draw
+from vne_orchestrator.model.errors import Deposed
 
 AUDIT_INTERVAL = 2
 ALGORITHM = type(load_algorithm(DEFAULT_ALGORITHM, Settings()))
+
+
+def member_of(project, roles="member,reader"):
+    """The headers that keystonemiddleware sets once it has checked a token."""
+    identity = {"X-Project-Id": project, "X-User-Id": f"{project}-user", "X-Roles": roles}
+    return {"X-Identity-Status": "Confirmed"} | identity
 
 
 class Crash(BaseException):
@@ -34,18 +43,19 @@ class Crash(BaseException):
 
 
 class WsgiAdapter(requests.adapters.BaseAdapter):
-    def __init__(self, world):
+    def __init__(self, world, headers):
         super().__init__()
-        self._world = world
+        self._world, self._headers = world, headers
 
     def send(self, request, **_):
         answer = self._world.http.open(
             request.path_url,
             method=request.method,
-            headers=dict(request.headers),
+            headers=dict(request.headers) | self._headers,
             data=request.body,
         )
         reply = requests.Response()
+        reply.headers.update(answer.headers)
         reply.status_code, reply.raw = answer.status_code, io.BytesIO(answer.data)
         return reply
 
@@ -55,19 +65,21 @@ class WsgiAdapter(requests.adapters.BaseAdapter):
 
 class World:
     def __init__(self, folder, substrate="leaf-spine:2,4,2", url=None, **options):
-        """`options` replace arguments of `Parts`."""
-        self.now = 1.8e9
+        """`options` replace arguments of `Parts`. Setting `now` steps the wall clock alone."""
+        self.now, self.uptime, self._folder = 1.8e9, 0.0, folder
+        self.algorithm = options.pop("algorithm", None) or ALGORITHM(Settings())
         self._options, self._fault, self._dead = options, None, False
         blueprint = draw(generate(substrate) if isinstance(substrate, str) else substrate)
-        self.fabric = FakeFabric(blueprint, lambda: self.now, self.step)
+        self.fabric = FakeFabric(blueprint, lambda: self.uptime, self.step)
         self.cloud = FakeCloud(blueprint.inventory, self.step)
         self.database = Database(url or f"sqlite:///{folder}/vne.sqlite", sqlite_synchronous=False)
         schema.upgrade(self.database)
+        with self.database.reading() as reader:
+            self.cloud.deployment = reader.deployment().id
         self.conf = settings.new_config()
         self.conf([], default_config_files=[], default_config_dirs=[])
         self.conf.set_override("auth_strategy", "noauth", "api")
-        self.client = Client("http://localhost")
-        self.client._http.mount("http://", WsgiAdapter(self))
+        self.client = self._client({})
         self.reconciler = None
         self.restart()
         self.settle()
@@ -76,28 +88,73 @@ class World:
         """A new daemon, which knows only what the database holds."""
         if self.reconciler and not depose_only:
             self.reconciler.close()
-        self._dead, self.jobs = False, []
+        self._dead = False
         defaults = {
-            "make_algorithm": functools.partial(ALGORITHM, Settings()),
+            "workers": FakeWorkers(self.algorithm),
             "window": ScanWindow(),
             "pools": Pools(
                 vlans=range(100, 200), rule_ids=range(1000, 2000), subnet="10.42.0.0/24"
             ),
             "audit_interval": AUDIT_INTERVAL,
-            "evacuation_limit": 2,
         }
         self.parts = Parts(
             database=self.database,
             controller=self.fabric,
             driver=self.cloud,
             clock=lambda: self.now,
+            monotonic=lambda: self.uptime,
             **defaults | self._options,
         )
-        self.http = make_application(self.conf, self.parts).test_client()
+        with mock.patch("vne_orchestrator.api.identity.behind_keystone", lambda app, _: app):
+            self.application = make_application(self.conf, self.parts)
+        self.http = self.application.test_client()
+        self.new_engine()
+
+    def new_engine(self):
+        """The next epoch in the same daemon."""
+        self.jobs = []
         # One call at a time, so that a seed always meets the same faults.
         with mock.patch("vne_orchestrator.fabric.tables.CONNECTIONS", 1):
             self.reconciler = Reconciler(self.parts, self.jobs.append)
+        self.parts.leading.set()
         self.observe()
+
+    def admit_tenants(self):
+        """From now on the API takes the word of identity headers, as behind Keystone."""
+        for group, options in auth_token.list_opts():
+            self.conf.register_opts(options, group)
+        self.conf.set_override("auth_strategy", "keystone", "api")
+        self.client = self._client(member_of("default", "admin,member,reader"))
+        self.restart()
+        self.run()
+
+    def tenant(self, project):
+        return self._client(member_of(project))
+
+    def _client(self, headers):
+        client = Client("http://localhost")
+        client._http.mount("http://", WsgiAdapter(self, headers))
+        return client
+
+    def back_up(self):
+        self._copy("vne.sqlite", "backup.sqlite")
+
+    def restore(self):
+        """Under the running daemon. Most operators would `restart` it too."""
+        self._copy("backup.sqlite", "vne.sqlite")
+
+    def _copy(self, source, target):
+        with (
+            contextlib.closing(sqlite3.connect(self._folder / source)) as original,
+            contextlib.closing(sqlite3.connect(self._folder / target)) as duplicate,
+        ):
+            original.backup(duplicate)
+
+    def sql(self, statement, **values):
+        """As an operator would, by hand."""
+        with self.database.connection() as connection, connection.begin():
+            result = connection.execute(sa.text(statement), values)
+            return result.all() if result.returns_rows else None
 
     def fail_after(self, calls, kind, took_effect):
         """Break one call, counting those that change switches or cloud: `crash` or `drop`."""
@@ -132,7 +189,8 @@ class World:
         self.observe()
         for _ in range(200):
             try:
-                busy = self.reconciler.run_pass()
+                self.parts.news.clear()
+                busy = self.reconciler.run_pass() or self.parts.news.is_set()
                 while jobs and self.jobs:
                     self.jobs.pop(0)()
                     busy = True
@@ -140,14 +198,19 @@ class World:
                     return
             except Crash:
                 self.restart()
-            except Stale:
-                pass
+            except Deposed:
+                self.reconciler.close()
+                self.new_engine()
         raise AssertionError("the engine does not come to rest")
 
-    def settle(self, seconds=3):
+    def elapse(self, seconds):
+        self.now += seconds
+        self.uptime += seconds
+
+    def settle(self, seconds=3, step=1):
         self.run()
-        for _ in range(seconds):
-            self.now += 1
+        for _ in range(seconds // step):
+            self.elapse(step)
             self.run()
 
     def create(self, request, status="ACTIVE"):
@@ -166,6 +229,12 @@ class World:
     def set_link(self, a, b, up):
         for ends in self.fabric.between(a, b):
             self.fabric.set_cable(ends, up)
+
+    def kill_host(self, host, dead=True):
+        """It loses power: its agent falls silent, and its switch port goes down."""
+        self.cloud.set_host(host, up=not dead)
+        (ends,) = (ends for ends in self.fabric.cables if ends[0].node == host)
+        self.fabric.set_cable(ends, up=not dead)
 
     def send(self, network, source, target, arp=False):
         vms, hosts = network["vms"], network["embedding"]["nodes"]
@@ -211,7 +280,7 @@ class World:
             if network["status"] == "ACTIVE":
                 assert self.carries_all_links(network), network
                 hosts = sorted(network["embedding"]["nodes"].values())
-                assert sorted(self.cloud.networks[network["id"]].values()) == hosts
+                assert sorted(self.cloud.hosts_of(network["id"])) == hosts
                 if network is networks[-1]:
                     assert self.client.verify(network["id"])["differences"] == []
         assert self.cloud.networks.keys() == placed.keys()

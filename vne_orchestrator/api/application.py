@@ -50,10 +50,17 @@ def make_application(conf: cfg.ConfigOpts, parts: Parts) -> flask.Flask:
         turn = Turn(
             slow=route.slow or getattr(query, "dry_run", False),
             large=is_large(request),
-            deletes=route.method == "DELETE",
+            method=route.method,
         )
-        shared = {"conf": conf, "parts": parts, "enforcer": enforcer}
-        call = Call(request=request, context=context, query=query, turn=turn, **shared)
+        call = Call(
+            request=request,
+            context=context,
+            query=query,
+            turn=turn,
+            conf=conf,
+            parts=parts,
+            enforcer=enforcer,
+        )
         if not route.rule:
             return route.handler(call, **arguments)
         call.require(route.rule)

@@ -26,8 +26,14 @@ PAUSE = 0.1
 class Turn:
     slow: bool
     large: bool
-    deletes: bool
+    method: str
     searched: float = 0  # seconds
+
+    def cost(self, seconds: float) -> float:
+        """A small create is free: quotas and the queue bound those."""
+        if self.slow or self.large:
+            return seconds + WORKER_RATE * self.searched
+        return 0 if self.method == "POST" else max(seconds - ALLOWANCE, 0)
 
 
 @dataclass
@@ -55,7 +61,7 @@ class FairUse:
         """Raises a 429 if the project has had its share. A delete is never refused."""
         account = self._accounts.setdefault(project, _Account())
         debt = account.paid_until - self._monotonic() - SAVINGS / SHARE
-        if debt > 0 and not turn.deletes:
+        if debt > 0 and turn.method != "DELETE":
             self._refuse(account, "the project has used up its share of the API's time", debt)
         if not self._enter(account, turn):
             self._refuse(account, "too many slow or large calls are in progress", 1)
@@ -63,9 +69,8 @@ class FairUse:
         try:
             yield
         finally:
-            cost = time.thread_time() - began + WORKER_RATE * turn.searched
-            cost -= 0 if turn.slow else ALLOWANCE
-            cost = 0 if cost <= 0 or is_unmetered() else cost
+            cost = turn.cost(time.thread_time() - began)
+            cost = 0 if not cost or is_unmetered() else cost
             with self._lock:
                 self._count(account, turn, -1)
                 account.paid_until = max(account.paid_until, self._monotonic()) + cost / SHARE

@@ -14,6 +14,7 @@ from vne_orchestrator.db.database import Database
 from vne_orchestrator.engine.diagnose import checkup
 from vne_orchestrator.engine.parts import open_controller, open_database
 from vne_orchestrator.fabric.drafting import draft_inventory
+from vne_orchestrator.plain_text import visible
 
 
 def main() -> int:
@@ -92,7 +93,7 @@ def _check(conf: cfg.ConfigOpts) -> int:
     for subject, findings in checkup.run(conf):
         print(f"{'FAIL' if findings else 'ok  '}  {subject}")
         for problem, remedy in findings:
-            print(f"        {problem}\n        Remedy: {remedy}")
+            print(f"        {visible(problem)}\n        Remedy: {remedy}")
             status = FAILED
     return status
 

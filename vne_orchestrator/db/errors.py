@@ -11,7 +11,7 @@ from vne_orchestrator.model.errors import Failure
 
 _OF_DATA = (
     *(oslo_errors.DBDataError, oslo_errors.DBDuplicateEntry, oslo_errors.DBConstraintError),
-    *(oslo_errors.DBReferenceError, oslo_errors.DBInvalidUnicodeParam),
+    oslo_errors.DBReferenceError,
     *(sa.exc.DataError, sa.exc.IntegrityError, sqlite3.DataError, sqlite3.IntegrityError),
 )
 # What MariaDB's driver calls operational errors: a row or a packet that is too large, a string

@@ -94,7 +94,7 @@ class Reader:
 
     def network(self, network_id: str, at_hand: Mapping[str, Network] = {}) -> Row | None:
         row = self._run(_NETWORK, {"network_id": network_id}).first()
-        return row and _as_recorded(row, at_hand)
+        return _as_recorded(row, at_hand) if row else None
 
     def namesake(self, project_id: str, name: str) -> tuple[str, str] | None:
         """Its id and its status."""

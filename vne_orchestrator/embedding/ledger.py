@@ -72,7 +72,7 @@ def loads_of(embedding: Embedding) -> Mapping[str, int]:
 
 def usage_of(request: Request, embedding: Embedding) -> Usage:
     usage: Usage = Counter()
-    usage.update(loads_of(embedding))  # type: ignore[arg-type]
+    usage.update(loads_of(embedding))
     for node in request.nodes:
         if node.id in embedding.nodes:
             for column, amount in enumerate(demand(node)):

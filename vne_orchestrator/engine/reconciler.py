@@ -69,7 +69,8 @@ class Reconciler:
         self._programming = Programming(
             Tables(parts.controller, self._fence.token, parts.audit_interval)
         )
-        self._lose_bearings()
+        self._has_bearings = False
+        self._stale_surveys = parts.observer.hurry()
         self._is_first_survey = True
         self._taken_in: NumberedSurvey | None = None
         self._examined: tuple[int, View | None, frozenset[str]] = (-1, None, frozenset())

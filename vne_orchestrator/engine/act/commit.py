@@ -15,6 +15,7 @@ from vne_orchestrator.engine.observe.books import Books
 from vne_orchestrator.model.embedding import UNPROVEN, Reason
 from vne_orchestrator.model.engine_state import Paused
 from vne_orchestrator.model.network import Event, Network, Status
+from vne_orchestrator.plain_text import visible
 
 LOG = logging.getLogger(__name__)
 
@@ -54,7 +55,9 @@ class Commit:
             if network := draft.books.networks.get(network_id):
                 self._give_up(network, cause)
         for event in self.events:
-            LOG.info("Network %s %s: %.1000s", event.network_id, event.kind, event.detail)
+            LOG.info(
+                "Network %s %s: %s", event.network_id, event.kind, visible(event.detail[:1000])
+            )
 
     def _store_or_lose(self, ids: Collection[str], write: Callable[[Writer], None]) -> None:
         try:

@@ -62,16 +62,17 @@ class Gate:
     ) -> Iterator[Work]:
         """`dead` are the hosts that are proven so now."""
         if takes(pause, network):
-            doomed = [_doomed(vm, keep_port=False) for vm in network.vms]
+            doomed = [server for vm in network.vms for server in _doomed(vm, keep_port=False)]
         elif network.is_leaving:
             return
         else:
             staying = {vm.mac for vm in network.vms[: len(network.vms) - len(network.leaving)]}
             doomed = [
-                _doomed(each.vm, keep_port=each.vm.mac in staying)
+                server
                 for each in network.leaving
                 if not holds(pause, each.warrant, [each.vm])
                 if not (each.vm.mac in staying and _lacks_proof(each, network, survey, dead))
+                for server in _doomed(each.vm, keep_port=each.vm.mac in staying)
             ]
         if doomed:
             removal = Removal(
@@ -112,8 +113,13 @@ def _lacks_proof(leaving: Leaving, network: Network, survey: Survey, dead: Colle
     return host is None or host.up is None or any(map(leaving.vm.is_served_by, servers.servers))
 
 
-def _doomed(vm: Vm, keep_port: bool) -> Doomed:
-    return Doomed(vm.serial, vm.server_id if vm.has_run else None, None if keep_port else vm.mac)
+def _doomed(vm: Vm, keep_port: bool) -> Iterator[Doomed]:
+    """Until a VM has run, its build may have made a server whose id is not stored yet."""
+    mac = None if keep_port else vm.mac
+    if vm.server_id:
+        yield Doomed(vm.serial, vm.server_id, mac)
+    if not (vm.server_id and vm.has_run):
+        yield Doomed(vm.serial, None, mac)
 
 
 def _work(task: Task, key: object, removal: Removal, project: str) -> Work:

@@ -53,11 +53,11 @@ def _identify(
         return server
     if vm.state is VmState.RUNNING and host_is_up:
         draft.note(network, "vm_missing", f"the VM of {node} is gone; booting a new one")
-        placement, serial = network.placed, vm.serial
-        if any(server.serial == serial for server in servers):  # which must not pass for it
-            serial = placement.next_serial
-        vms = {**placement.vms, node: relocation.successor(vm, serial)}
-        draft.place(network, vms=vms, next_serial=max(placement.next_serial, serial + 1))
+        # Its id is kept for the build, in case the server has only lost our marks.
+        placement = draft.change_vms(network, [node], state=VmState.PLANNED, wired=False).placed
+        if any(server.serial == vm.serial for server in servers):  # which must not pass for it
+            draft.change_vms(network, [node], serial=placement.next_serial)
+            draft.place(network, next_serial=placement.next_serial + 1)
     return None
 
 

@@ -52,7 +52,7 @@ def rule_ids_of(placement: Placement) -> Iterator[int]:
 
 def usage_in(booking: Booking) -> Usage:
     usage: Usage = Counter()
-    usage.update(booking.links)  # type: ignore[arg-type]
+    usage.update(booking.links)
     for host, size in booking.hosts.items():
         usage.update({(host, column): amount for column, amount in enumerate(size)})
     return usage
@@ -113,7 +113,7 @@ class Snapshot:
         ids = [each for item in self.set_aside.values() for each in item.rule_ids]
         for row in self.bad_rows.values():
             if row.placement:
-                loads: Usage = Counter(loads_of(row.placement.embedding))  # type: ignore[arg-type]
+                loads: Usage = Counter(loads_of(row.placement.embedding))
                 usages[row.id] = usages.get(row.id, Counter()) | loads
                 ids += (each for each in rule_ids_of(row.placement) if 0 < each <= 2**24)
         return Holdings(sum(usages.values(), Counter()), bits(self.vlans_apart), bits(ids))
