@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.lab import path_of
 from tests.support import document, pair, shop
 from vne_orchestrator import ApiError
-from vne_orchestrator.db.database import DatabaseUnavailable
+from vne_orchestrator.db.errors import DatabaseUnavailable
 
 NETWORKS = "/v1/virtual-networks"
 TWO = {"a": 1, "b": 1}

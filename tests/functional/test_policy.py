@@ -94,7 +94,7 @@ def test_nothing_that_a_tenant_gets_names_a_host_or_a_switch(world):
             world.http.get(NETWORKS, **options),
             *(
                 world.http.post(f"{NETWORKS}?dry_run=1", json=body, **options)
-                for body in (shop(), wide)
+                for body in (shop("another"), wide)
             ),
             *(
                 world.http.put(urls[1] + query, json=wide, **options)

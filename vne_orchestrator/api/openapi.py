@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.route import Route
-from vne_orchestrator.api.schemas import DrainTarget, Errors, QuotaLimits
+from vne_orchestrator.api.schemas import Adoption, DrainTarget, Errors, QuotaLimits, RemovalsSwitch
 from vne_orchestrator.model.fields import Json, adapter
 from vne_orchestrator.model.request import Request
 
@@ -20,6 +20,8 @@ _EXAMPLES: dict[type, Json] = {
     },
     DrainTarget: {"host": "h1"},
     QuotaLimits: {"networks": 10, "bandwidth": "1 Gbps"},
+    Adoption: {"name": "shop"},
+    RemovalsSwitch: {"paused": False},
 }
 
 
