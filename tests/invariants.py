@@ -21,3 +21,23 @@ def nothing_overbooked(substrate, networks):
             used = round(node["used"][resource] * 1000)
             assert used == booked[node["id"], resource] <= node[resource] * 1000, node
     assert len({network["vlan"] for network in placed}) == len(placed)
+
+
+def fits(substrate):
+    hosts = (n["used"][r] <= n[r] for n in substrate["nodes"] for r in n.keys() & n.get("used", {}))
+    return all(hosts) and all(link["used"] <= link["bandwidth"] for link in substrate["links"])
+
+
+def demands_are_met(substrate, networks):
+    zones = {node["id"]: node.get("zone") for node in substrate["nodes"]}
+    latency = {link["id"]: link.get("latency", 0) for link in substrate["links"]}
+    for network in (network for network in networks if network["vlan"]):
+        request, hosts = network["request"], network["embedding"]["nodes"]
+        for node in request["nodes"]:
+            assert node.get("host") in (None, hosts[node["id"]]), network
+            assert node.get("zone") in (None, zones[hosts[node["id"]]]), network
+        for link, route in zip(request["links"], network["embedding"]["links"], strict=True):
+            for path in (*route["paths"], *([route["backup"]] if "backup" in route else [])):
+                assert path["bandwidth"] == link["bandwidth"], network
+                delay = sum(latency.get(each, 0) for each in path["links"])
+                assert delay <= link.get("max_latency", delay), network

@@ -15,6 +15,8 @@ from vne_orchestrator.compute.driver import (
 )
 from vne_orchestrator.model.vm import Server
 
+FLAVORS = {"roomy": (6, 4096, 20)}
+
 
 class FakeCloud(ComputeDriver):
     def __init__(self, inventory, step):
@@ -72,7 +74,13 @@ class FakeCloud(ComputeDriver):
         return Survey(hosts=self.hosts, networks=networks, foreign_vlans=self.foreign_vlans)
 
     def size(self, request, caller):
-        return request
+        if not any(node.flavor for node in request.nodes):
+            return request
+        nodes = (
+            node.of_flavor(node.flavor, FLAVORS[node.flavor], index) if node.flavor else node
+            for index, node in enumerate(request.nodes)
+        )
+        return dataclasses.replace(request, nodes=tuple(nodes))
 
     def limits(self, caller):
         if self.most_servers is None or not self.tells_limits:

@@ -136,7 +136,13 @@ def test_a_quota_counts_networks_and_bandwidth_on_create_and_on_update(world):
     assert "1 Mbit/s more" in refusal(client.update_network, "first", pair("first", 21))
     client.update_network("first", pair("first", 15))
     world.settle()
-    assert client.quota("default")["used"] == {"networks": 2, "bandwidth": 25}
+    assert client.quota("default")["used"] == {
+        "networks": 2,
+        "bandwidth": 25,
+        "cpu": 4,
+        "nodes": 4,
+        "links": 2,
+    }
 
 
 def test_a_full_disk_gets_503_and_loses_nothing_that_was_acknowledged(world):

@@ -270,9 +270,9 @@ class World:
 
         self.fabric.after_change = check
 
-    def check(self):
-        """What must hold whenever the world has settled."""
-        networks = self.client.networks()
+    def check(self, steady=True):
+        """What must hold whenever the world has settled. If `steady`, nothing changes next."""
+        networks = self.client.networks(all_projects=True)
         invariants.nothing_overbooked(self.client.substrate(), networks)
         placed = {n["id"]: n for n in networks if n["vlan"]}
         for network in placed.values():
@@ -292,6 +292,8 @@ class World:
             }
             used = {action for flow in flows for action in flow.actions}
             assert {"{}:{}".format(*rule.key) for rule in rules if rule not in flows} <= used
+        if not steady:
+            return
         before = self.fabric.changes, self.cloud.changes, self.parts.books.read().serial
         self.settle(AUDIT_INTERVAL)
         assert (self.fabric.changes, self.cloud.changes, self.parts.books.read().serial) == before

@@ -1,0 +1,51 @@
+"""The invariant that no disk is lost without a delete, an expiry or a proven evacuation.
+
+It knows only what users were told and what was done to the hosts, and nothing of the engine.
+"""
+
+
+class Disks:
+    def __init__(self, hold_down):
+        self.delivered = set()  # servers of networks that were ACTIVE or DEGRADED at a check
+        self.dead_since = {}  # by host
+        self.losses = {"deleted": 0, "left out": 0, "expired": 0, "evacuated": 0, "unfinished": 0}
+        self._hold_down = hold_down
+        self._deleted = set()  # networks and servers
+        self._left_out = set()
+        self._may_evacuate = set()
+        self._starts = {}  # the earliest that each network can have been admitted
+        self._lifetimes = {}
+
+    def acknowledged(self, network_id, request, now, before=None):
+        self._starts.setdefault(network_id, now)
+        self._lifetimes[network_id] = request.get("lifetime")
+        kept = {node["id"] for node in request["nodes"]}
+        nodes = before["nodes"] if before else ()
+        self._left_out |= {(network_id, node["id"]) for node in nodes if node["id"] not in kept}
+        if request.get("evacuate"):
+            self._may_evacuate.add(network_id)
+
+    def deleted(self, network_or_server):
+        self._deleted.add(network_or_server)
+
+    def is_deleted(self, network_id):
+        return network_id in self._deleted
+
+    def backdate(self, network_ids, seconds):
+        """They may be admitted while the clock is behind."""
+        for each in network_ids:
+            self._starts[each] -= seconds
+
+    def lost(self, network_id, server_id, node, host, now):
+        """`now` is the true time."""
+        lifetime, dead_since = self._lifetimes.get(network_id), self.dead_since.get(host, now)
+        causes = {
+            "deleted": not self._deleted.isdisjoint((network_id, server_id)),
+            "left out": (network_id, node) in self._left_out,
+            "expired": lifetime is not None and now >= self._starts[network_id] + lifetime,
+            "evacuated": network_id in self._may_evacuate and now - dead_since >= self._hold_down,
+            "unfinished": server_id not in self.delivered,
+        }
+        cause = next(filter(causes.get, causes), None)
+        assert cause, f"{node} of {network_id} lost its disk, {server_id} on {host}, for no reason"
+        self.losses[cause] += 1

@@ -1,0 +1,225 @@
+"""The world of fakes, as the subject of the state machine in tests/chaos.py."""
+
+import dataclasses
+
+import pytest
+
+from tests.disks import Disks
+from tests.functional.world import World
+from vne_orchestrator.engine.safeguards import Safeguards
+from vne_orchestrator.formats.fabrics import generate
+
+HOUR = 3600
+SAFEGUARDS = Safeguards(hold_down=20, hold_off=40)
+
+
+class Subject:
+    lifetimes = (8, 40, 300, 30 * 24 * HOUR)
+
+    def __init__(self, folder, fabric, **options):
+        self._world = world = World(folder, _detailed(fabric), safeguards=SAFEGUARDS, **options)
+        world.admit_tenants()
+        world.back_up()
+        world.cloud.on_delete = self._lost
+        world.cloud.most_servers = 14
+        self.client, self.tenants = world.client, [world.tenant("red"), world.tenant("blue")]
+        self.hosts = list(world.cloud.hosts)
+        self.links = [(a.node, b.node) for a, b in world.fabric.cables]
+        self.disks = Disks(SAFEGUARDS.hold_down)
+        self.node_fields = {
+            "ram": (512, 4096),
+            "disk": (1, 20),
+            "zone": ("east", "west"),
+            "flavor": ("roomy",),
+            "image": ("debian",),
+            "key_name": ("ours",),
+            "user_data": ("#cloud-config\n",),
+            "network": ("private",),
+        }
+        self.faults = [
+            *(self.crash, self.dropped_call, self.slow_searches, self.wait),
+            *(self.some_progress,) * 5,
+            *(self.restart_controller, self.wipe_switch, self.lose_vm, self.move_vm),
+            *(self.kill_host, self.fill_host, self.cloud_outage, self.bus_outage, self.hide_limits),
+            *(self.step_clock, self.back_up_or_restore),
+        ]
+        self._cut, self._skew, self._restored = set(), 0, False
+
+    def now(self):
+        """Requests that come while the clock is behind are dated by it."""
+        return self._world.now - max(self._skew, 0)
+
+    def set_link(self, a, b, up):
+        (self._cut.discard if up else self._cut.add)((a, b))
+        if a not in self.disks.dead_since:
+            self._world.set_link(a, b, up)
+
+    def undeliver(self, network):
+        self.disks.delivered -= self._world.cloud.servers.get(network["id"], {}).keys()
+
+    def crash(self, draw):
+        self._world.fail_after(draw.randrange(8), "crash", took_effect=draw.random() < 0.5)
+
+    def dropped_call(self, draw):
+        self._world.fail_after(draw.randrange(8), "drop", took_effect=draw.random() < 0.5)
+
+    def slow_searches(self, draw):
+        self._world.parts.workers.holds = lambda project: True
+        self._world.run(jobs=False)
+
+    def some_progress(self, draw):
+        self._world.run(jobs=draw.random() < 0.5)
+
+    def wait(self, draw):
+        self._world.settle(draw.choice((12, 24, 48)), step=4)
+
+    def restart_controller(self, draw):
+        self._world.fabric.running = False
+        self._world.run()
+        self._world.fabric.start()
+        self._world.observe()
+
+    def wipe_switch(self, draw):
+        name = draw.choice(sorted(self._world.fabric.tables))
+        self._world.fabric.tables[name] = {}
+        self._world.fabric.join(name)
+
+    def lose_vm(self, draw):
+        if some := [servers for servers in self._world.cloud.servers.values() if servers]:
+            draw.choice(some).popitem()
+
+    def move_vm(self, draw):
+        """Behind the daemon's back, to a host that is empty."""
+        cloud, networks = self._world.cloud, self.client.networks(all_projects=True)
+        nodes = self.client.substrate()["nodes"]
+        empty = [
+            n["id"] for n in nodes if n["status"] == "UP" and n.get("used", {}).get("cpu") == 0
+        ]
+        movable = [
+            (network, server)
+            for network in networks
+            if network["status"] == "ACTIVE"
+            for node in network["request"]["nodes"]
+            if node.keys().isdisjoint(("host", "zone"))
+            for server in cloud.servers.get(network["id"], {}).values()
+            if server.id == network["vms"][node["id"]]["server_id"]
+        ]
+        busy = any(network["status"] in ("QUEUED", "UPDATING") for network in networks)
+        if empty and movable and not (busy or self._restored) and cloud.reachable:
+            network, server = draw.choice(movable)
+            cloud.put(network["id"], dataclasses.replace(server, host=draw.choice(empty)))
+            self._world.run(jobs=False)
+
+    def kill_host(self, draw):
+        """Or bring back the one that is dead."""
+        world, dead = self._world, self.disks.dead_since
+        if dead and draw.random() < 0.7:
+            host = dead.popitem()[0]
+            world.kill_host(host, dead=False)
+            for link in (link for link in self._cut if link[0] == host):
+                world.set_link(*link, up=False)
+        else:
+            dead.setdefault(host := draw.choice(self.hosts), self._world.now - self._skew)
+            world.kill_host(host)
+
+    def fill_host(self, draw):
+        self._world.cloud.full_hosts.update(draw.sample(self.hosts, draw.choice((1, 1, 4))))
+
+    def cloud_outage(self, draw):
+        self._world.cloud.reachable = False
+
+    def bus_outage(self, draw):
+        """Hosts read as down, or their cell as unknown, while all their VMs run."""
+        up = draw.choice((False, None))
+        for host in draw.sample(self.hosts, draw.choice((1, 2, len(self.hosts)))):
+            if up is None or host not in self.disks.dead_since:
+                self._world.cloud.set_host(host, up=up)
+        self._world.settle(draw.choice((0, 4)), step=4)
+
+    def hide_limits(self, draw):
+        """So that Nova's quota is met only by a build."""
+        self._world.cloud.tells_limits = draw.random() < 0.5
+
+    def step_clock(self, draw):
+        skew = draw.choice((-HOUR, HOUR, 365 * 24 * HOUR))
+        if skew < 0:
+            queued = self.client.networks(all_projects=True)
+            self.disks.backdate([n["id"] for n in queued if n["status"] == "QUEUED"], HOUR)
+        self._set_skew(skew)
+        if draw.random() < 0.3:
+            self._world.restart()
+        self._world.run()
+
+    def back_up_or_restore(self, draw):
+        world = self._world
+        if self._skew or self._restored:
+            return
+        if draw.random() < 0.5:
+            world.back_up()
+            return
+        world.settle(1)
+        self.client.set_quota("other", {"networks": 1})  # so that there is something to lose
+        world.settle(1)
+        world.restore()
+        if draw.random() < 0.7:
+            world.restart()
+        world.run(jobs=False)
+        self._restored = True
+
+    def recover(self):
+        """Outages end, but hosts that are dead stay so. True after a restore."""
+        world, cloud = self._world, self._world.cloud
+        world.parts.workers.release()
+        world.settle(1)
+        self._set_skew(0)
+        cloud.reachable, cloud.full_hosts = True, set()
+        for host in self.hosts:
+            cloud.set_host(host, up=host not in self.disks.dead_since)
+        world.settle(2)
+        world._fault = None
+        restored, self._restored = self._restored, False
+        return restored
+
+    def settle(self):
+        world = self._world
+        world.run()
+        for _ in range(60):
+            topology, books = world.parts.observer.topology, world.parts.books.read()
+            busy = any(n.status != "DEGRADED" or n.leaving for n in books.unsettled)
+            if topology.settled and "DAMPED" not in topology.links.values() and not busy:
+                return
+            world.settle(2, step=2)
+        raise AssertionError(f"still unsettled: {books.unsettled}")
+
+    def check(self, networks):
+        self._world.check(steady=not self.disks.dead_since and self._is_quiet(networks))
+
+    def _is_quiet(self, networks):
+        """No retry and no expiry is due in a moment."""
+        books = self._world.parts.books.read()
+        soon = any(network.expires_at < self._world.now + 5 for network in books.mortal)
+        return not soon and all(network.is_at_rest for network in books.networks.values())
+
+    def _set_skew(self, skew):
+        self._world.now += skew - self._skew
+        self._skew = skew
+
+    def _lost(self, network_id, server):
+        now = self._world.now - self._skew
+        try:
+            self.disks.lost(network_id, server.id, server.node, server.host, now)
+        except AssertionError as error:
+            pytest.fail(str(error))  # which the engine cannot take for the cloud's error
+
+
+def _detailed(fabric):
+    """With memory, disks, zones and latencies."""
+    plain = generate(fabric)
+    nodes = tuple(
+        dataclasses.replace(node, ram=16384, disk=100, zone=("east", "west")[index % 2])
+        if node.is_host
+        else node
+        for index, node in enumerate(plain.nodes)
+    )
+    links = tuple(dataclasses.replace(link, latency=1) for link in plain.links)
+    return dataclasses.replace(plain, nodes=nodes, links=links)
