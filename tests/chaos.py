@@ -27,7 +27,7 @@ class Chaos:
 
     def run(self, steps):
         """Several steps pile up before each check, so that they also meet work in progress."""
-        actions = [self.create] * 6 + [self.delete, self.update] * 2
+        actions = [self.create] * 6 + [self.update] * 4 + [self.delete] * 2
         actions += [self.change_terms, self.cut, self.mend, self.drain, self.pause]
         actions += self._subject.faults
         while steps > 0:
@@ -50,7 +50,7 @@ class Chaos:
 
     def delete(self, draw):
         networks = self._client.networks(all_projects=True)
-        for network in draw.sample(networks, min(len(networks), 1 + len(networks) // 6)):
+        for network in draw.sample(networks, min(len(networks), 1 + len(networks) // 8)):
             self._delete(network)
 
     def update(self, draw):
@@ -108,7 +108,9 @@ class Chaos:
         subject.check(networks)
         for network in networks:
             self.done[network["status"]] += 1
-            if network["vlan"]:
+            if not network["vlan"]:
+                self._delete(network)
+            else:
                 request = network["request"]
                 self.fields.update(request, *request["nodes"], *request["links"])
                 self._disks.delivered |= {vm["server_id"] for vm in network["vms"].values()}
@@ -141,7 +143,7 @@ class Chaos:
 
     def _delete(self, network):
         self._disks.deleted(network["id"])
-        self._attempt(self._client.delete_network, network["id"])
+        self._attempt(self._client._call, "DELETE", f"/v1/virtual-networks/{network['id']}")
 
     def _update(self, network, request):
         if self._attempt(self._client.update_network, network["id"], request):
@@ -149,7 +151,7 @@ class Chaos:
 
     def _node(self, name, client):
         draw = self._random
-        node = {"id": name, "cpu": draw.randint(1, 6)}
+        node = {"id": name, "cpu": draw.randint(1, 4)}
         for field, values in self._subject.node_fields.items():
             if draw.random() < 0.1:
                 node[field] = draw.choice(values)

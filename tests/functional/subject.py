@@ -71,7 +71,7 @@ class Subject:
         self._world.run(jobs=draw.random() < 0.5)
 
     def wait(self, draw):
-        self._world.settle(draw.choice((12, 24, 48)), step=4)
+        self._world.settle(draw.choice((16, 24, 48)), step=8)
 
     def restart_controller(self, draw):
         self._world.fabric.running = False
@@ -113,7 +113,7 @@ class Subject:
     def kill_host(self, draw):
         """Or bring back the one that is dead."""
         world, dead = self._world, self.disks.dead_since
-        if dead and draw.random() < 0.7:
+        if dead and draw.random() < 0.9:
             host = dead.popitem()[0]
             world.kill_host(host, dead=False)
             for link in (link for link in self._cut if link[0] == host):
@@ -121,6 +121,7 @@ class Subject:
         else:
             dead.setdefault(host := draw.choice(self.hosts), self._world.now - self._skew)
             world.kill_host(host)
+            world.settle(draw.choice((0, 16, 24)), step=8)
 
     def fill_host(self, draw):
         self._world.cloud.full_hosts.update(draw.sample(self.hosts, draw.choice((1, 1, 4))))

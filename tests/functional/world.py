@@ -296,4 +296,8 @@ class World:
             return
         before = self.fabric.changes, self.cloud.changes, self.parts.books.read().serial
         self.settle(AUDIT_INTERVAL)
-        assert (self.fabric.changes, self.cloud.changes, self.parts.books.read().serial) == before
+        assert (
+            self.fabric.changes,
+            self.cloud.changes,
+            self.parts.books.read().serial,
+        ) == before, self.sql("SELECT * FROM events ORDER BY id DESC LIMIT 5")

@@ -15,7 +15,7 @@ class Fence:
     def __init__(self, controller: Controller, deployment: Deployment) -> None:
         self.token = f"{deployment.id}/{deployment.epoch}"
         self._controller = controller
-        self._first = deployment.serial
+        self._first = deployment.serial - 1  # before the write that began this epoch
         self._told: tuple[str, int] | None = None  # to which run of the controller, and what
         self._told_at = float("-inf")
 

@@ -48,6 +48,7 @@ class Mending:
         self._agenda = agenda
         self._may_evacuate = may_evacuate
         self._needs: dict[str, _Needs] = {}
+        self._served: dict[str, int] = {}  # repairs, by project, for as long as it has more
 
     def examine(self, draft: Draft, suspects: Iterable[str]) -> None:
         """Those for which anything may have changed. Needy ones that have changed are added."""
@@ -62,11 +63,14 @@ class Mending:
         for needs in self._needs.values():
             if 0 < len(needs.broken) <= repair.FEW_LINKS and needs.is_due(_LINKS, draft, True):
                 queues[needs.network.owner.project_id].append(needs)
-        turns = filter(None, itertools.chain(*itertools.zip_longest(*queues.values())))
+        self._served = {project: self._served.get(project, 0) for project in queues}
+        in_turn = (queues[project] for project in sorted(queues, key=self._served.__getitem__))
+        turns = filter(None, itertools.chain(*itertools.zip_longest(*in_turn)))
         enough = time.monotonic() + SECONDS_PER_PASS
         for needs in turns:
             with draft.guard(needs.network.id):
                 before = needs.network
+                self._served[before.owner.project_id] += 1
                 repair.repair_routes(draft, before, needs.broken)
                 if draft.networks[before.id] is before:
                     needs.in_vain[_LINKS] = needs.basis(_LINKS), Ground.of(draft)
