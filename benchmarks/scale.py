@@ -14,6 +14,7 @@ import psutil
 from benchmarks import Figure
 from benchmarks._dummy_fabric import URL, DummyFabric, dummy_fabric
 from benchmarks._networks import chain, create_and_delete
+from benchmarks._processes import cpu_of, memory_of
 from tests.support import eventually
 from vne_orchestrator import Client
 from vne_orchestrator import conf as settings
@@ -108,13 +109,13 @@ def _in_progress(client: Client) -> float:
 
 def _long_run(fabric: DummyFabric, daemon: psutil.Process, discovered: float) -> list[Figure]:
     client, memory = fabric.client, []
-    before = sum(daemon.cpu_times()[:2])
+    before = cpu_of(daemon)
     time.sleep(60)  # one whole round of audits
-    idle = (sum(daemon.cpu_times()[:2]) - before) / 60
+    idle = (cpu_of(daemon) - before) / 60
     for _ in range(CYCLES // BATCH):
         for network_id in _create_all(client, BATCH):
             client._call("DELETE", f"/v1/virtual-networks/{network_id}")
-        memory.append(daemon.memory_info().rss / 2**20)
+        memory.append(memory_of(daemon))
     eventually(lambda: _in_progress(client) == 0, 120)
     time.sleep(max(discovered + WATCH - time.monotonic(), 0))
     losses = (fabric.folder / "vne-controller.log").read_text().count(" is DOWN")
@@ -135,7 +136,7 @@ def _long_run(fabric: DummyFabric, daemon: psutil.Process, discovered: float) ->
 
 
 def _full_reconcile(fabric: DummyFabric) -> float:
-    """A new engine's first pass: it reads every row and every switch, and compares them."""
+    """A new engine until it rests: it reads every row and every switch, and compares them."""
     conf = settings.new_config()
     settings.parse(conf, ["--config-file", str(fabric.settings)])
     with (
@@ -144,7 +145,10 @@ def _full_reconcile(fabric: DummyFabric) -> float:
     ):
         parts = assemble(conf)
     parts.observer.poll_fabric()
-    parts.observer.poll_cloud()
     calm_the_collector()  # as the daemon does
+    began = time.perf_counter()
     with contextlib.closing(Reconciler(parts)) as reconciler:
-        return _timed(reconciler.run_pass)
+        parts.observer.poll_cloud()
+        while reconciler.run_pass():
+            pass
+        return time.perf_counter() - began

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import Figure
+from benchmarks.soak import tally
 from tests.chaos import Chaos
 from tests.functional.subject import Subject
 from vne_orchestrator.embedding.admission import ScanWindow
@@ -16,19 +17,23 @@ FABRICS = ("leaf-spine:2,3,2", "ring:5", "leaf-spine:3,2,2")
 
 
 def run() -> Iterator[Figure]:
-    logging.disable(logging.WARNING)
     done: Counter[str] = Counter()
-    for seed in SEEDS:
-        done += soak(seed)
-    logging.disable(logging.NOTSET)
-    yield Figure("steps", len(SEEDS) * STEPS)
-    yield from (Figure(f"of them, or found after them: {name}", n) for name, n in done.most_common())
+    losses: Counter[str] = Counter()
+    logging.disable(logging.WARNING)
+    try:
+        for seed in SEEDS:
+            chaos, subject = soak(seed)
+            done.update(chaos.done)
+            losses.update(subject.disks.losses)
+    finally:
+        logging.disable(logging.NOTSET)
+    yield from tally(len(SEEDS) * STEPS, done, losses)
 
 
-def soak(seed: int) -> Counter[str]:
+def soak(seed: int) -> tuple[Chaos, Subject]:
     with tempfile.TemporaryDirectory() as folder:
         window = ScanWindow(make_room=seed % 2 == 1)
         subject = Subject(Path(folder), FABRICS[seed % len(FABRICS)], window=window)
         chaos = Chaos(subject, seed)
         chaos.run(STEPS)
-    return chaos.done + Counter({f"disks {cause}": n for cause, n in subject.disks.losses.items()})
+    return chaos, subject

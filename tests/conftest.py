@@ -3,6 +3,10 @@ from hypothesis import HealthCheck, settings
 
 from tests import servers
 
+pytest.register_assert_rewrite(
+    "tests.chaos", "tests.disks", "tests.invariants", "tests.functional.world"
+)
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import sqlite3
 import subprocess
 import sys
 import time
@@ -53,6 +54,20 @@ def eventually(condition, seconds=30):
         assert time.monotonic() < deadline, f"still {result!r} after {seconds} s"
         time.sleep(0.05)
     return result
+
+
+def member_of(project, roles="member,reader"):
+    """The headers that keystonemiddleware sets once it has checked a token."""
+    identity = {"X-Project-Id": project, "X-User-Id": f"{project}-user", "X-Roles": roles}
+    return {"X-Identity-Status": "Confirmed"} | identity
+
+
+def copy_sqlite(source, target):
+    with (
+        contextlib.closing(sqlite3.connect(source)) as original,
+        contextlib.closing(sqlite3.connect(target)) as duplicate,
+    ):
+        original.backup(duplicate)
 
 
 def has_ended(process):

@@ -171,25 +171,26 @@ class Subject:
         """Outages end, but hosts that are dead stay so. True after a restore."""
         world, cloud = self._world, self._world.cloud
         world.parts.workers.release()
-        world.settle(1)
+        world.run()
         self._set_skew(0)
         cloud.reachable, cloud.full_hosts = True, set()
         for host in self.hosts:
             cloud.set_host(host, up=host not in self.disks.dead_since)
-        world.settle(2)
+        world.settle(2, step=2)
         world._fault = None
         restored, self._restored = self._restored, False
         return restored
 
     def settle(self):
         world = self._world
-        world.run()
         for _ in range(60):
+            changes = world.fabric.changes
+            world.settle(2, step=2)
             topology, books = world.parts.observer.topology, world.parts.books.read()
             busy = any(n.status != "DEGRADED" or n.leaving for n in books.unsettled)
+            busy = busy or world.fabric.changes != changes
             if topology.settled and "DAMPED" not in topology.links.values() and not busy:
                 return
-            world.settle(2, step=2)
         raise AssertionError(f"still unsettled: {books.unsettled}")
 
     def check(self, networks):

@@ -13,6 +13,7 @@ from vne_orchestrator import ApiError
 from vne_orchestrator.db import schema, tables
 from vne_orchestrator.db.database import Database
 from vne_orchestrator.db.errors import DatabaseUnavailable
+from vne_orchestrator.db.queries import LONGEST_DETAIL
 from vne_orchestrator.model.errors import Deposed, Failure
 
 
@@ -89,3 +90,23 @@ def test_a_schema_from_a_later_version_is_left_alone(world):
     for work in (schema.require_current, schema.upgrade):
         with pytest.raises(Failure, match="from a later version"):
             work(world.database)
+
+
+def test_no_request_and_no_refused_row_stops_the_engine_on_any_database(url, tmp_path):
+    world = World(tmp_path, url=url)
+    nodes = {f"{n:02}" + "\N{SHOPPING TROLLEY}" * 253: 0.1 for n in range(66)}
+    world.create(document(nodes, name="long", colocate=True))
+    assert max(len(event["detail"]) for event in world.client.events("long")) == LONGEST_DETAIL
+    if not url.startswith("sqlite"):
+        rule = "CHECK (name <> 'refused' OR status <> 'BUILDING')"
+        world.sql(f"ALTER TABLE virtual_networks ADD CONSTRAINT picky {rule}")
+        refused = world.client.create_network(shop("refused"))
+        world.create(shop())
+        assert world.show(refused)["reason"]["code"] == "not_storable"
+    world.sql("""UPDATE virtual_networks SET document = '{"id": 1}' WHERE name = 'long'""")
+    world.restart()
+    world.create(pair())
+    assert [item["name"] for item in world.client.set_aside()] == ["long"]
+    world.client.delete_network("long")
+    world.settle()
+    world.check()

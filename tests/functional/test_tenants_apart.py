@@ -7,9 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.functional.world import member_of
 from tests.lab import path_of
-from tests.support import document, eventually, pair, shop
+from tests.support import document, eventually, member_of, pair, shop
 from vne_orchestrator import ApiError
 from vne_orchestrator.api import fair_use
 

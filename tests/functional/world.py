@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import sqlite3
 from unittest import mock
 
 import requests
@@ -13,6 +12,7 @@ from tests import invariants
 from tests.functional.fake_cloud import FakeCloud
 from tests.functional.fake_fabric import FakeFabric
 from tests.functional.fake_workers import FakeWorkers
+from tests.support import copy_sqlite, member_of
 from vne_orchestrator import Client
 from vne_orchestrator import conf as settings
 from vne_orchestrator.api.application import make_application
@@ -30,12 +30,6 @@ from vne_orchestrator.model.errors import Deposed
 
 AUDIT_INTERVAL = 2
 ALGORITHM = type(load_algorithm(DEFAULT_ALGORITHM, Settings()))
-
-
-def member_of(project, roles="member,reader"):
-    """The headers that keystonemiddleware sets once it has checked a token."""
-    identity = {"X-Project-Id": project, "X-User-Id": f"{project}-user", "X-Roles": roles}
-    return {"X-Identity-Status": "Confirmed"} | identity
 
 
 class Crash(BaseException):
@@ -137,18 +131,11 @@ class World:
         return client
 
     def back_up(self):
-        self._copy("vne.sqlite", "backup.sqlite")
+        copy_sqlite(self._folder / "vne.sqlite", self._folder / "backup.sqlite")
 
     def restore(self):
         """Under the running daemon. Most operators would `restart` it too."""
-        self._copy("backup.sqlite", "vne.sqlite")
-
-    def _copy(self, source, target):
-        with (
-            contextlib.closing(sqlite3.connect(self._folder / source)) as original,
-            contextlib.closing(sqlite3.connect(self._folder / target)) as duplicate,
-        ):
-            original.backup(duplicate)
+        copy_sqlite(self._folder / "backup.sqlite", self._folder / "vne.sqlite")
 
     def sql(self, statement, **values):
         """As an operator would, by hand."""
