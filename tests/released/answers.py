@@ -1,4 +1,4 @@
-"""What the API says of a database, and what the cloud holds for it."""
+"""What the API says of a database."""
 
 OTHER_PROJECT = "другой"
 
@@ -18,12 +18,4 @@ def answers(world):
             for part in (*substrate["nodes"], *substrate["links"])
             if "used" in part
         },
-    }
-
-
-def servers_of(world):
-    """As JSON has them: by network id and serial, the host."""
-    return {
-        network: {str(serial): host for serial, host in servers.items()}
-        for network, servers in world.cloud.networks.items()
     }

@@ -3,13 +3,16 @@
 This runs only when a release is recorded, on that release's own engine and fakes.
 """
 
+import threading
 from unittest import mock
 
 from tests.functional.world import World
-from tests.released import dumps
-from tests.released.answers import OTHER_PROJECT, answers, servers_of
+from tests.released import clouds, dumps
+from tests.released.answers import OTHER_PROJECT, answers
+from tests.released.clouds import servers_of
 from tests.support import document, pair
-from vne_orchestrator.compute.driver import BuildFailed
+from vne_orchestrator.compute.driver import BuildFailed, CloudNetwork
+from vne_orchestrator.engine.act.specs import spec_of
 
 SUBSTRATE = "leaf-spine:3,6,2"
 
@@ -23,6 +26,7 @@ def record(folder):
         with dumps.empty_database(kind, folder) as empty:
             stored["schema"][kind] = dumps.schema_statements(empty)
     stored |= {"rows": dumps.rows_of(url), "servers": servers_of(world), "answers": answers(world)}
+    stored["cloud"] = clouds.dump(world.cloud)
     world.set_link(*cut, up=True)
     return stored | {"outcome": _outcome(world, stored["servers"])}
 
@@ -107,7 +111,7 @@ def _set_up(world):
         for job in [world.jobs.pop() for _ in list(world.jobs)]:
             job()
         world.run(jobs=False)
-    cloud.networks[failing["id"]] = {}
+    cloud.networks[failing["id"]], cloud.servers[failing["id"]] = CloudNetwork(), {}
 
     # Work that the cloud has not finished.
     building = client.create_network(star("building", 0))
@@ -117,12 +121,11 @@ def _set_up(world):
         client.drain(host=network["embedding"]["nodes"]["b"])
     world.run(jobs=False)
     with world.database.reading() as reader:
-        half, moved = (reader.network(n["id"]).placement for n in (building, movers[1]))
-    cloud.networks[building["id"]] = {half.vms["a"].serial: half.embedding.nodes["a"]}
-    cloud.networks[movers[1]["id"]] = {
-        moved.vms[node].serial: host for node, host in moved.destination.nodes.items()
-    }
-    cloud.networks[deleting["id"]].popitem()
+        half, moved = (reader.network(n["id"]) for n in (building, movers[1]))
+    cloud.build(spec_of(half, boot=[half.placed.vms["a"].serial]), threading.Event())
+    for node, host in moved.placed.destination.nodes.items():
+        cloud.alter(movers[1], node, host=host)
+    cloud.lose(deleting, "b")
 
     # Work that the engine has not seen.
     client.update_network("update waiting", star("update waiting", 0, "new"))

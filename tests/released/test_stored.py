@@ -6,8 +6,9 @@ import json
 import pytest
 
 from tests.functional.world import World
-from tests.released import dumps
-from tests.released.answers import answers, servers_of
+from tests.released import clouds, dumps
+from tests.released.answers import answers
+from tests.released.clouds import servers_of
 from tests.released.compatibility import changed_fields
 from tests.released.history import DATABASES, RELEASES
 from vne_orchestrator.db import schema
@@ -40,8 +41,8 @@ def upgraded(request, stored, tmp_path):
             schema.upgrade(database)
         world = HeldWorld(tmp_path, stored["substrate"], url=url)
         world.now = stored["now"]
-        for network, servers in stored["servers"].items():
-            world.cloud.networks[network] = {int(serial): host for serial, host in servers.items()}
+        clouds.load(world.cloud, stored)
+        world.restart()  # or its engine would take the stored time for a step of the clock
         yield world
 
 
@@ -61,6 +62,12 @@ def test_before_the_engine_runs_the_api_says_what_the_release_said(upgraded, sto
 def test_the_work_in_progress_finishes_and_no_vm_is_lost_or_booted_again(upgraded, stored):
     world, outcome = upgraded, stored["outcome"]
     world.held = False
+    spared = {
+        server.id
+        for network_id, serials in outcome["survivors"].items()
+        for server in world.cloud.servers[network_id].values()
+        if str(server.serial) in serials
+    }
     for _ in range(40):
         world.settle()
         if {network["status"] for network in world.client.networks()} <= AT_REST:
@@ -78,7 +85,9 @@ def test_the_work_in_progress_finishes_and_no_vm_is_lost_or_booted_again(upgrade
         history = stored["answers"]["events"][name]
         assert_unchanged(history, world.client.events(before["id"])[: len(history)])
     assert_unchanged(outcome["survivors"], servers_of(world))
+    assert world.cloud.disks() >= spared
     assert world.cloud.boots == outcome["boots"]
+    assert (world.client.set_aside(), world.client.removals()["paused"]) == ([], None)
     statuses = {node["id"]: node["status"] for node in world.client.substrate()["nodes"]}
     drained = {drain.get("host") or drain.get("switch") for drain in stored["answers"]["drains"]}
     assert {name for name in statuses if statuses[name] == "DRAINED"} == drained - {None}
