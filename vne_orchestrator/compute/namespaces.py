@@ -99,7 +99,8 @@ class NamespaceDriver(ComputeDriver):
                     if in_the_way := ports.get(netns.tap_of(vm.mac)):
                         if in_the_way not in ours or in_the_way in working:
                             raise BuildFailed(f"{vm.mac} of {wanted.node.id} is another server's")
-                        _drop_filters(in_the_way)
+                        # Replaced in one transaction, Open vSwitch would keep the dead device.
+                        _destroy(in_the_way)
                     self._boot(spec, wanted)
                     ids[vm.serial] = bridge_ports.server_id(spec.id, vm.serial, vm.mac)
 
