@@ -116,7 +116,8 @@ def test_what_an_operator_deletes_goes_with_its_rules(world):
     world.create(shop())
     restored(world)
     world.client.pause_removals()
-    assert world.client.delete_set_aside(item_id := only_item(world)["id"])["deleting"]
+    item_id = only_item(world)["id"]
+    assert world.client.delete_set_aside(item_id)["deleting"]
     world.settle()
     assert len(world.cloud.disks()) == 3
     with pytest.raises(ApiError, match="being deleted"):

@@ -1,6 +1,6 @@
 """The engine's searches that are under way: one for each project, so that projects take turns."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from vne_orchestrator.engine.decide.draft import Draft
@@ -28,7 +28,7 @@ class Ground(NamedTuple):
 
 class _Entry(NamedTuple):
     search: Search[Any]
-    subjects: Collection[Network]
+    subjects: Sequence[Network]
     conclude: Callable[[Draft, Any], None]
 
 
@@ -47,23 +47,22 @@ class Agenda:
         self,
         project: str,
         search: Search[T],
-        subjects: Collection[Network],
+        subjects: Sequence[Network],
         conclude: Callable[[Draft, Search[T]], None],
     ) -> None:
         self._entries[project] = _Entry(search, subjects, conclude)
         self._workers.start(project, search, self._on_done)
 
     def conclude(self, draft: Draft) -> None:
-        """Takes in what has ended, and stops searches whose networks have all been deleted."""
+        """Takes in what has ended, and stops a search once one of its networks is deleted."""
         for project, (search, subjects, conclude) in list(self._entries.items()):
             present = (draft.networks.get(subject.id) for subject in subjects)
-            wanted = [each for each in present if each and not each.is_leaving]
-            if not wanted:
+            if not all(network and not network.is_leaving for network in present):
                 search.cancelled.set()
             if search.done.is_set():
                 del self._entries[project]
-                if wanted and not search.cancelled.is_set():
-                    with draft.guard(wanted[0].id):
+                if not search.cancelled.is_set():
+                    with draft.guard(subjects[0].id):
                         conclude(draft, search)
 
     def cancel_all(self) -> None:
