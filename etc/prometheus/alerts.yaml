@@ -17,6 +17,34 @@ groups:
         annotations:
           summary: No daemon runs the engine, so nothing is admitted or repaired.
 
+      - alert: VneEngineStuck
+        expr: min(vne_engine_last_pass_age_seconds) > 60
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The engine has not ended a pass for over a minute.
+
+      - alert: VneFabricTaken
+        expr: vne_fabric_taken == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The fabric belongs to another deployment than that of {{ $labels.instance }}."
+
+      - alert: VneRemovalsPaused
+        expr: max(vne_removals_paused) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Removals are paused, so no network expires and no dead host is evacuated.
+          description: "`vne removals show` gives the cause."
+
+      - alert: VneSetAside
+        expr: max(vne_set_aside) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} networks, servers or rows wait to be adopted or deleted."
+          description: "`vne set-aside list` names them."
+
       - alert: VneSystemUnreachable
         expr: vne_reachable == 0
         for: 1m
