@@ -6,6 +6,7 @@ import itertools
 import json
 import os
 import re
+import sqlite3
 import subprocess
 import tempfile
 from pathlib import Path
@@ -109,6 +110,24 @@ class Lab:
                 eventually(lambda: controller.topology().owner)
                 controller.take_over(owner)
 
+    def back_up(self):
+        self._copy("vne.sqlite", "backup.sqlite")
+
+    def restore(self):
+        """As docs/failures.md says."""
+        self.ask("kill", "daemon")
+        self._copy("backup.sqlite", "vne.sqlite")
+        self.shell("vne-manage", "--config-file", "/run/lab/etc/vne.conf", "db", "sync")
+        self.ask("start", "daemon")
+        eventually(self.is_observing)
+
+    def _copy(self, source, target):
+        with (
+            contextlib.closing(sqlite3.connect(self.folder.data / source)) as original,
+            contextlib.closing(sqlite3.connect(self.folder.data / target)) as duplicate,
+        ):
+            original.backup(duplicate)
+
     def create(self, request, client=None, status="ACTIVE"):
         network = self.client.wait(
             (client or self.client).create_network(request)["id"], timeout=180
@@ -157,7 +176,10 @@ class Lab:
         return sorted(line for line in lines if "xid=" not in line and line.split()[1:])
 
     def reset(self):
-        """Back to an empty lab with everything up, for the next test."""
+        """Back to an empty lab with everything up, for the next test.
+
+        Fails if the last one has left something set aside, or removals paused.
+        """
         for process in ("controller", "daemon"):
             self.ask("start", process)
         eventually(self.is_observing)
@@ -166,6 +188,11 @@ class Lab:
         self._cut.clear()
         for drain in self.client._call("GET", "/v1/drains")["drains"]:
             self.client._call("DELETE", f"/v1/drains/{drain['id']}")
+        aside, removals = self.client.set_aside(), self.client.removals()
+        if removals["paused"]:
+            self.client.resume_removals()
+        for item in aside:
+            self.client.delete_set_aside(item["id"], wait=True)
         for network in (networks := self.client.networks(all_projects=True)):
             self.client.delete_network(network["id"])
         for network in networks:
@@ -173,6 +200,7 @@ class Lab:
         eventually(
             lambda: {link["status"] for link in self.client.substrate()["links"]} == {"UP"}, 90
         )
+        assert (aside, removals["paused"]) == ([], None), removals
 
     def is_observing(self):
         with contextlib.suppress(ApiError):

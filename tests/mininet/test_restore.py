@@ -1,0 +1,60 @@
+"""An older database comes back under running networks."""
+
+from tests.lab import PingStream
+from tests.support import eventually, pair, shop
+
+
+def links_of(document):
+    return {(*sorted((k["source"], k["target"])), k["bandwidth"]) for k in document["links"]}
+
+
+def test_newer_networks_run_on_set_aside_until_they_are_adopted_or_deleted(lab):
+    older = lab.create(pair("older"))
+    lab.back_up()
+    kept = lab.create(shop("kept"))
+    without_spare, namespaces = lab.tables(), set(lab.shell("ls", "/run/netns").split())
+    spare = lab.create(pair("spare", hosts=("h5", "h7"), link={"protected": True}))
+    tables, guests = lab.tables(), lab.guests(kept)
+
+    def booked():
+        substrate = lab.client.substrate()
+        return [part.get("used") for part in (*substrate["nodes"], *substrate["links"])]
+
+    before = booked()
+    with PingStream(guests["web"], guests["db"]) as stream:
+        lab.restore()
+        eventually(lab.client.set_aside)
+        listed = {item["id"]: item["kind"] for item in lab.vne_json("set-aside", "list")}
+        assert listed == {kept["id"]: "network", spare["id"]: "network"}
+        assert [network["name"] for network in lab.client.networks()] == ["older"]
+        item = lab.vne_json("set-aside", "show", kept["id"])
+        assert {s["node"]: s["host"] for s in item["servers"]} == kept["embedding"]["nodes"]
+        assert links_of(item) == links_of(kept["request"])
+        assert booked() == before
+
+        newest = lab.create(pair("newest", hosts=("h2", "h8")))
+        assert newest["vlan"] not in {network["vlan"] for network in (older, kept, spare)}
+        lab.delete(newest)
+        assert lab.tables() == tables
+        assert lab.carries_all_links(spare)
+
+        lab.vne("set-aside", "adopt", kept["id"])
+        adopted = lab.until(kept, "ACTIVE")
+        for field in ("name", "vlan", "addresses", "vms"):
+            assert adopted[field] == kept[field]
+        for part in ("nodes", "links"):
+            assert adopted["embedding"][part] == kept["embedding"][part]
+        assert links_of(adopted["request"]) == links_of(kept["request"])
+        assert lab.client.verify("kept")["differences"] == []
+        assert (lab.tables(), booked()) == (tables, before)
+
+        lab.vne("set-aside", "delete", spare["id"], "--wait")
+        assert lab.vne_json("set-aside", "list") == []
+        assert set(lab.shell("ls", "/run/netns").split()) == namespaces
+        eventually(lambda: lab.tables() == without_spare)
+    assert stream.lost == 0
+    assert lab.carries_all_links(older)
+
+    removals = lab.vne_json("removals", "show")
+    assert (removals["paused"], "restore" in removals["cause"]) == ("inferred", True)
+    assert lab.vne_json("removals", "resume")["paused"] is None
