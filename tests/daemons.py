@@ -1,4 +1,4 @@
-"""Several daemons on a lab's fabric, in place of the lab's own."""
+"""More daemons on a lab's fabric, beside the lab's own or in its place."""
 
 import contextlib
 import os
@@ -40,6 +40,25 @@ def _deployment(url):
 
 
 @contextlib.contextmanager
+def running(lab, settings, port):
+    """A daemon with the lab's settings and then these, for use within `lab.inside()`."""
+    with settings.with_suffix(".log").open("w") as log:
+        process = lab.popen(
+            *("vne-orchestrator", "--config-file=/run/lab/etc/vne.conf", "--config-file", settings),
+            env=servers.null_driver_environment(settings.parent),
+            stdout=log,
+            stderr=log,
+        )
+    daemon = Daemon(process, port)
+    try:
+        yield daemon
+    finally:
+        daemon.send(signal.SIGKILL)
+        daemon.send(signal.SIGCONT)
+        process.wait(60)
+
+
+@contextlib.contextmanager
 def two_daemons(lab, folder, database, driver):
     """Yields the leader and the standby, and keeps this thread in the lab's network meanwhile."""
     with contextlib.ExitStack() as stack:
@@ -59,22 +78,7 @@ def two_daemons(lab, folder, database, driver):
             if not daemons:
                 servers.sync_database(settings)
                 stack.enter_context(lab.lent_to(_deployment(server.url)))
-            log = stack.enter_context((folder / f"{port}.log").open("w"))
-            process = lab.popen(
-                *(
-                    "vne-orchestrator",
-                    "--config-file=/run/lab/etc/vne.conf",
-                    "--config-file",
-                    settings,
-                ),
-                env=servers.null_driver_environment(folder),
-                stdout=log,
-                stderr=log,
-            )
-            daemons.append(Daemon(process, port))
-            stack.callback(process.wait, 60)
-            stack.callback(daemons[-1].send, signal.SIGCONT)
-            stack.callback(daemons[-1].send, signal.SIGKILL)
+            daemons.append(stack.enter_context(running(lab, settings, port)))
         eventually(
             lambda: all(daemon.health().get("discovery_complete") for daemon in daemons), 120
         )

@@ -1,11 +1,12 @@
+import contextlib
 import signal
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests import invariants
-from tests.daemons import two_daemons
+from tests import invariants, servers
+from tests.daemons import Daemon, running, two_daemons
 from tests.lab import PingStream, path_of
 from tests.support import document, eventually, pair
 from vne_orchestrator import Client
@@ -55,3 +56,39 @@ def test_a_standby_takes_over_without_loss_and_the_deposed_engine_stands_down(la
         assert leader.client.verify("pair")["differences"] == []
         leader.client.delete_network("pair")
         assert leader.client.wait("pair", timeout=60) is None
+
+
+def test_a_daemon_with_a_database_of_its_own_changes_nothing_until_it_takes_over(lab, tmp_path):
+    network = lab.create(pair())
+    before, first = lab.tables(), Daemon(None, 9876)
+    settings = servers.write_settings(
+        tmp_path / "second.conf",
+        api={"bind_port": 9881},
+        database={"connection": f"sqlite:///{tmp_path}/second.sqlite"},
+    )
+    manage_first = "vne-manage", "--config-file=/run/lab/etc/vne.conf"
+    manage_second = *manage_first, f"--config-file={settings}"
+    servers.sync_database(settings)
+    with lab.inside(), contextlib.ExitStack() as stack:
+        with PingStream(*lab.guests(network).values()) as stream:
+            second = stack.enter_context(running(lab, settings, 9881))
+            eventually(lambda: all(map(second.health().get, ("engine", "fabric_taken"))), 120)
+            complaint = lab.shell(*manage_second, "check", status=1)
+        assert (
+            f"the fabric belongs to the deployment {lab.controller().topology().owner}" in complaint
+        )
+        assert "vne-manage fabric take-over" in complaint
+        assert (stream.lost, lab.tables(), first.health()["fabric_taken"]) == (0, before, False)
+        assert lab.event_kinds(network) == ["created", "admitted", "active"]
+
+        stack.callback(lab.shell, *manage_first, "fabric", "take-over")
+        assert "and no longer to" in lab.shell(*manage_second, "fabric", "take-over")
+        eventually(lambda: first.health()["fabric_taken"] and not second.health()["fabric_taken"])
+        eventually(lambda: not any("dl_vlan" in rule for rule in lab.tables()))
+        theirs = second.client.create_network(pair(hosts=("h5", "h7")))
+        theirs = second.client.wait(theirs["id"], timeout=60)
+        assert lab.carries_all_links(theirs)
+        second.client.delete_network(theirs["id"])
+        assert second.client.wait(theirs["id"], timeout=60) is None
+    eventually(lambda: lab.tables() == before)
+    assert lab.carries_all_links(lab.until(network, "ACTIVE"))
