@@ -1,6 +1,7 @@
 """Commands as an operator types them, and changes that must lose nothing."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import pytest
 import requests
@@ -98,6 +99,30 @@ def test_nodes_that_share_a_host_reach_only_those_they_are_linked_to(lab):
 
 def test_a_link_of_no_bandwidth_still_carries_a_ping(lab):
     assert lab.carries_all_links(lab.create(pair(bandwidth=0)))
+
+
+def test_a_flood_of_slow_reads_is_turned_away_and_holds_up_no_health_check(lab):
+    """There are more of them than the API has threads."""
+    traffic = f"/v1/virtual-networks/{lab.create(pair())['id']}/traffic"
+
+    def get(path):
+        with requests.Session() as http:
+            http.trust_env = False
+            return http.get(lab.url + path, timeout=60)
+
+    with ThreadPoolExecutor(96) as pool:
+        calls = [pool.submit(get, traffic) for _ in range(96)]
+        next(as_completed(calls))
+        health = get("/healthcheck")
+    replies = [call.result() for call in calls]
+    refused = [reply for reply in replies if reply.status_code == 429]
+    assert (health.status_code, health.json()["engine"]) == (200, True)
+    assert {reply.status_code for reply in replies} == {200, 429}
+    assert len(refused) > len(replies) / 2
+    for reply in refused:
+        assert reply.json()["errors"][0]["code"] == "vne.too_busy"
+        assert int(reply.headers["Retry-After"]) > 0
+    assert lab.vne_json("network", "traffic", "pair")
 
 
 def test_check_passes_and_names_a_wrong_fail_mode_with_its_remedy(lab):
