@@ -1,11 +1,14 @@
 """The main job on real Nova and Neutron, and what happens to servers afterwards."""
 
 import base64
+import contextlib
+import itertools
 
 import pytest
 
-from tests.lab import write_json
+from tests.lab import PingStream, write_json
 from tests.support import document, eventually, pair, shop
+from vne_orchestrator import ApiError
 
 PUBLIC_KEY = (
     "ssh-ed25519 " + base64.b64encode(b"\0\0\0\x0bssh-ed25519\0\0\0\x20" + b"k" * 32).decode()
@@ -36,6 +39,30 @@ def servers_of(lab, admin, network):
 
 def hosts_of(servers):
     return {node: server.compute_host for node, server in servers.items()}
+
+
+def ids_of(servers):
+    return {node: server.id for node, server in servers.items()}
+
+
+def chain(nodes):
+    links = [(*ends, 5) for ends in itertools.pairwise(nodes)]
+    return document(dict.fromkeys(nodes, 1), links, name="n")
+
+
+@contextlib.contextmanager
+def nova_quota(lab, admin, user, instances, *, of_project):
+    """Nova enforces a quota for one user too, but does not show that among its limits."""
+    session = lab.folder.session(user)
+    url = f"/os-quota-sets/{session.get_project_id()}"
+    url += "" if of_project else f"?user_id={session.get_user_id()}"
+    with lab.inside():
+        assert admin.compute.put(url, json={"quota_set": {"instances": instances}}).ok
+    try:
+        yield
+    finally:
+        with lab.inside():
+            assert admin.compute.delete(url).ok
 
 
 def test_servers_run_on_the_chosen_hosts_reach_each_other_and_go_without_a_trace(lab, connect):
@@ -71,19 +98,83 @@ def test_servers_run_on_the_chosen_hosts_reach_each_other_and_go_without_a_trace
     assert (everything(lab, admin), lab.tables()) == (before, tables)
 
 
-def test_a_build_over_the_projects_quota_fails_and_leaves_nothing(lab, connect):
+def test_a_build_that_nova_refuses_fails_and_leaves_nothing(lab, connect):
     admin, tenant = connect("admin"), lab.client_of("tenant-b")
-    project = lab.folder.session("tenant-b").get_project_id()
     before = everything(lab, admin)
-    with lab.inside():
-        admin.compute.update_quota_set(project, instances=0)
-    try:
+    with nova_quota(lab, admin, "tenant-b", 0, of_project=False):
         network = lab.create(document({"a": 1}, name="over"), tenant, status="ERROR")
-    finally:
-        with lab.inside():
-            admin.compute.update_quota_set(project, instances=-1)
     assert "Quota exceeded" in tenant.network(network["id"])["reason"]["detail"]
     assert everything(lab, admin) == before
+
+
+def test_novas_quota_refuses_before_booking_and_what_it_refuses_later_is_rolled_back(lab, connect):
+    admin, tenant = connect("admin"), lab.client_of("tenant-b")
+    network = lab.create(chain("ab"), tenant)
+
+    def state():
+        substrate, now = lab.client.substrate(), lab.client.network(network["id"])
+        return (
+            [part.get("used") for part in (*substrate["nodes"], *substrate["links"])],
+            [now[field] for field in ("status", "request", "embedding", "vms")],
+            everything(lab, admin),
+            lab.tables(),
+        )
+
+    before = state()
+    with nova_quota(lab, admin, "tenant-b", 3, of_project=True):
+        for call in (
+            lambda: tenant.create_network(chain("ab") | {"name": "more"}),
+            lambda: tenant.update_network("n", chain("abcd")),
+        ):
+            with pytest.raises(ApiError, match="has 2 of Nova's limit of 3 nodes") as refusal:
+                call()
+            assert (refusal.value.status, refusal.value.code) == (403, "vne.over_quota")
+    assert (state(), len(tenant.networks())) == (before, 1)
+
+    with (
+        nova_quota(lab, admin, "tenant-b", 3, of_project=False),
+        PingStream(*lab.guests(network).values(), seconds=300) as stream,
+    ):
+        tenant.update_network("n", chain("abcd"))
+        refusal = lab.until(network, lambda now: now["update_refusal"], 120)["update_refusal"]
+        eventually(lambda: state() == before, 120)
+    assert "Quota exceeded" in refusal["detail"]
+    assert "rolled_back" in lab.event_kinds(network)
+    assert (stream.lost, lab.client.verify(network["id"])["differences"]) == (0, [])
+
+
+def test_a_network_that_a_restore_forgot_keeps_its_servers_and_is_adopted(lab, connect):
+    admin, tenant = connect("admin"), lab.client_of("tenant-a")
+    empty = everything(lab, admin)
+    lab.back_up()
+    network = lab.create(chain("ab"), tenant)
+    built = everything(lab, admin)
+    spare = lab.create(document({"a": 1}, name="spare"), tenant)
+    ids = ids_of(servers_of(lab, admin, network))
+    with PingStream(*lab.guests(network).values(), seconds=300) as stream:
+        lab.restore()
+        eventually(lambda: len(lab.client.set_aside()) == 2, 60)
+        item = lab.client.set_aside_item(network["id"])
+        assert {server["node"]: server["id"] for server in item["servers"]} == ids
+        assert tenant.networks() == []
+        lab.client.delete_set_aside(spare["id"], wait=True)
+        lab.client.adopt(network["id"])
+        adopted = lab.until(network, "ACTIVE")
+        for field in ("name", "project_id", "vlan", "addresses", "vms"):
+            assert adopted[field] == network[field]
+        for part in ("nodes", "links"):
+            assert adopted["embedding"][part] == network["embedding"][part]
+        assert everything(lab, admin) == built
+        assert lab.client.verify(network["id"])["differences"] == []
+        lab.client.resume_removals()
+
+        tenant.update_network("n", chain("abc"))
+        grown = lab.client.wait(network["id"], timeout=120)
+    assert (stream.lost, list(grown["vms"])) == (0, ["a", "b", "c"])
+    assert ids_of(servers_of(lab, admin, network)).items() > ids.items()
+    assert lab.carries_all_links(grown)
+    lab.delete(network)
+    assert everything(lab, admin) == empty
 
 
 @pytest.mark.parametrize(
