@@ -92,6 +92,7 @@ def _set_up(world):
     client.set_quota("default", {"networks": 50, "bandwidth": 1000.5})
     client.set_quota(OTHER_PROJECT, {"networks": 3})
     client.drain(switch="spine3")
+    world.elapse(1)  # drains are listed by their time
     client.drain(link=["leaf6", "spine2"])
     cut = degraded["embedding"]["links"][0]["paths"][0]["nodes"][-2:]
     for index, name in enumerate(("update waiting", "update decided", "update failed")):
@@ -118,6 +119,7 @@ def _set_up(world):
     client.update_network("update decided", star("update decided", 1, "new"))
     client.delete_network("deleting")
     for network in movers:
+        world.elapse(1)
         client.drain(host=network["embedding"]["nodes"]["b"])
     world.run(jobs=False)
     with world.database.reading() as reader:

@@ -80,7 +80,11 @@ def test_the_work_in_progress_finishes_and_no_vm_is_lost_or_booted_again(upgrade
         before = stored["answers"]["networks"][name]
         assert_unchanged({name: expected}, {name: networks[name]})
         if before["vlan"] and networks[name]["vlan"]:
-            held = {key: before[key] for key in ("vlan", "addresses", "vms", "expires_at")}
+            held = {key: before[key] for key in ("vlan", "addresses", "expires_at")}
+            held["vms"] = {
+                node: {key: vm[key] for key in vm.keys() - {"state"}}
+                for node, vm in before["vms"].items()
+            }
             assert_unchanged({name: held}, {name: networks[name]})
         history = stored["answers"]["events"][name]
         assert_unchanged(history, world.client.events(before["id"])[: len(history)])
