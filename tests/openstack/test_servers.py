@@ -168,7 +168,9 @@ def test_a_network_that_a_restore_forgot_keeps_its_servers_and_is_adopted(lab, c
         assert lab.client.verify(network["id"])["differences"] == []
         lab.client.resume_removals()
 
-        tenant.update_network("n", chain("abc"))
+        # Its request now names each server's flavor and image, and an update must keep to that.
+        nodes = [*adopted["request"]["nodes"], {"id": "c", "cpu": 1}]
+        tenant.update_network("n", chain("abc") | {"nodes": nodes})
         grown = lab.client.wait(network["id"], timeout=120)
     assert (stream.lost, list(grown["vms"])) == (0, ["a", "b", "c"])
     assert ids_of(servers_of(lab, admin, network)).items() > ids.items()
