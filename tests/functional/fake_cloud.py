@@ -133,7 +133,8 @@ class FakeCloud(ComputeDriver):
 
     def _listed(self, network_id):
         """A cell that is down lists nothing."""
-        return (s for s in self.servers[network_id].values() if self.hosts[s.host].up is not None)
+        servers = self.servers[network_id].values()
+        return (s for s in servers if s.host is None or self.hosts[s.host].up is not None)
 
     def _own(self, network_id, vm):
         servers = self.servers.get(network_id, {})

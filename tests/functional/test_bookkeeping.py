@@ -1,7 +1,5 @@
 """What the engine must not forget to book, to wait for, or to clear away."""
 
-import pytest
-
 from tests.lab import path_of
 from tests.support import document, pair, shop
 from vne_orchestrator.compute.driver import BuildFailed, CloudUnavailable
@@ -157,16 +155,15 @@ def test_only_a_networks_newest_events_are_kept(world):
     assert world.event_kinds(other) == ["created", "admitted", "active"]
 
 
-@pytest.mark.parametrize(("status", "hours"), [("REJECTED", 24), ("ERROR", 7 * 24)])
-def test_refused_and_failed_networks_are_kept_for_a_while_and_no_longer(world, status, hours):
-    running = world.create(shop())
+def test_a_rejected_network_is_kept_for_a_day_and_a_failed_one_until_it_is_deleted(world):
     world.cloud.error = BuildFailed("no")
-    network = world.create(pair(bandwidth=999 if status == "REJECTED" else 1), status=status)
-    world.settle((hours - 1) * HOUR, step=(hours - 1) * HOUR)
-    assert world.show(network)["status"] == status
+    failed = world.create(shop(), status="ERROR")
+    rejected = world.create(pair(bandwidth=999), status="REJECTED")
+    world.settle(23 * HOUR, step=23 * HOUR)
+    assert world.client.networks() == [failed, rejected]
     world.settle(2 * HOUR, step=2 * HOUR)
-    assert world.client.networks() == [running]
-    assert world.sql("SELECT * FROM events WHERE network_id = :id", id=network["id"]) == []
+    assert world.client.networks() == [failed]
+    assert world.sql("SELECT * FROM events WHERE network_id = :id", id=rejected["id"]) == []
 
 
 def test_health_and_a_metric_give_the_age_of_the_last_good_pass(world):

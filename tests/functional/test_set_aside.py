@@ -261,7 +261,7 @@ def test_a_twin_does_not_pass_for_a_vm_that_is_gone_nor_go_with_its_network(worl
 
 
 def test_what_a_late_call_leaves_is_set_aside_without_pausing_anything(world):
-    world.cloud.put("late", Server(id="s", serial=1, host="h1", has_run=False))
+    world.cloud.put("late", Server(id="s", serial=1, host=None, has_run=False))
     world.settle()
     assert (only_item(world)["id"], world.client.removals()["paused"]) == ("late", None)
     with pytest.raises(ApiError, match="cannot be adopted"):
@@ -273,6 +273,8 @@ def test_what_a_late_call_leaves_is_set_aside_without_pausing_anything(world):
     [
         ("$.order.asked.colour", "red"),
         ("$.placement.vms", "none"),
+        ("$.placement.embedding.links[0].paths[0].bandwidth", 1e300),
+        ("$.placement.vlan", -1),
         ("$.placement.embedding.links[0].target", "nobody"),
         ("$.placement.embedding.links[0].paths[0].links[1]", "no link"),
     ],

@@ -10,9 +10,11 @@ from vne_orchestrator.db.errors import Unreadable, Unwritable
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.fields import Json, adapter, from_document, remembered
 from vne_orchestrator.model.network import Network, Order, Placement
-from vne_orchestrator.model.request import totals
+from vne_orchestrator.model.request import Request, totals
 
 T = TypeVar("T")
+
+_MOST = 2**60  # thousandths
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +57,9 @@ def network_of(row: Any) -> Network | BadRow:
 def bad_row(row: Any, cause: str) -> BadRow:
     placement = None
     with contextlib.suppress(Unreadable), _reading("its placement"):
-        placement = from_document(Placement, json.loads(row.document)["placement"])
+        found = from_document(Placement, json.loads(row.document)["placement"])
+        _require_sane(found, "placement")
+        placement = found
     return BadRow(
         id=row.id,
         name=row.name,
@@ -91,19 +95,42 @@ def order_text(order: Order) -> str:
 
 def _require_whole(network: Network) -> None:
     """Its parts must fit each other, as the engine takes that for granted."""
-    request, placement = network.request, network.placement
+    placement, stage = network.placement, network.stage
     if placement is None:
-        if network.status in ("BUILDING", "ACTIVE", "DEGRADED", "UPDATING"):
+        if stage or network.status in ("BUILDING", "ACTIVE", "DEGRADED", "UPDATING"):
             raise InvalidInput(f"is required when the status is {network.status}", ("placement",))
         return
-    nodes, embedding = {node.id for node in request.nodes}, placement.embedding
-    ends = [[(each.source, each.target) for each in of.links] for of in (request, embedding)]
-    same_links = ends[0] == ends[1] and len(placement.rule_ids) == len(request.links)
-    if not (same_links and nodes == embedding.nodes.keys() == placement.vms.keys()):
-        raise InvalidInput("does not have the nodes and links of the request", ("placement",))
+    _require_placement_of(network.request, placement, "placement")
+    sizes = [each.size for each in network.leaving]
+    if stage:
+        _require_sane(stage.placement, "stage")
+        sizes += (*stage.booking.hosts.values(), *((n,) for n in stage.booking.links.values()))
+        if not network.is_leaving:
+            _require_placement_of((network.update or network.order).sized, stage.placement, "stage")
+    if not all(len(size) <= 3 and all(0 <= n <= _MOST for n in size) for size in sizes):
+        raise InvalidInput("holds an amount that cannot be")
+
+
+def _require_placement_of(request: Request, placement: Placement, field: str) -> None:
+    nodes = {node.id for node in request.nodes}
+    links = [(link.source, link.target) for link in request.links]
+    for embedding in filter(None, (placement.embedding, placement.destination)):
+        routes = [(route.source, route.target) for route in embedding.links]
+        same_links = routes == links and len(placement.rule_ids) == len(links)
+        if not (same_links and nodes == embedding.nodes.keys() == placement.vms.keys()):
+            raise InvalidInput("does not have the nodes and links of the request", (field,))
+    _require_sane(placement, field)
+
+
+def _require_sane(placement: Placement, field: str) -> None:
+    """Its numbers go into sums that all networks share."""
     ids = [each for pair in placement.rule_ids for each in pair]
-    if not all(0 < number <= 2**24 for number in (placement.vlan, *ids)):
-        raise InvalidInput("has a VLAN or a rule id that cannot be", ("placement",))
+    if not (0 < placement.vlan < 4096 and all(0 < number <= 2**24 for number in ids)):
+        raise InvalidInput("has a VLAN or a rule id that cannot be", (field,))
+    for embedding in filter(None, (placement.embedding, placement.destination)):
+        paths = (path for r in embedding.links for path in (*r.paths, r.backup) if path)
+        if not all(0 <= path.bandwidth * 1000 <= _MOST for path in paths):
+            raise InvalidInput("has a bandwidth that cannot be", (field,))
 
 
 @contextlib.contextmanager

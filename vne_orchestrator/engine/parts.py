@@ -43,7 +43,7 @@ class Parts:
     last_good_pass: float | None = None  # of an engine in this process, by the monotonic clock
 
     def __post_init__(self) -> None:
-        self.books = Books(self.database)
+        self.books = Books(self.database, self.leading.is_set)
         self.observer = Observer(self.controller, self.driver, self.monotonic, self.news.set)
 
 

@@ -3,10 +3,13 @@
 Creating, deleting, repairing and recovering from a crash all take this path.
 """
 
+import functools
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 
 from vne_orchestrator.compute.driver import CloudNetwork
+from vne_orchestrator.db.queries import Writer
 from vne_orchestrator.engine.act import housekeeping, outcomes, specs
 from vne_orchestrator.engine.act.commit import NOTICES, Commit, pause_inferred
 from vne_orchestrator.engine.act.fence import Fence
@@ -16,9 +19,9 @@ from vne_orchestrator.engine.act.rules import Programming
 from vne_orchestrator.engine.decide import strays
 from vne_orchestrator.engine.decide.admission import Admission
 from vne_orchestrator.engine.decide.agenda import Agenda
+from vne_orchestrator.engine.decide.bearings import Bearings
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.mending import Mending
-from vne_orchestrator.engine.decide.servers import follow_servers
 from vne_orchestrator.engine.decide.updates import Updates
 from vne_orchestrator.engine.diagnose.health import assess
 from vne_orchestrator.engine.observe.books import Snapshot
@@ -36,15 +39,10 @@ PULSE_INTERVAL = 5.0
 BEARINGS_PATIENCE = 10.0
 
 _RESTORED = "the database is older than what the engine had done, as after a restore"
-_UNKNOWN_VMS = "the cloud has VMs that the database does not know, as after a restore"
 
 
 class Reconciler:
-    """Lives for one epoch. Whatever it keeps in memory, the next one finds out again.
-
-    It has its bearings once a survey of its own has been compared with the books. Until then it
-    boots nothing, admits nothing, and removes no rule that it cannot account for.
-    """
+    """Lives for one epoch. Whatever it keeps in memory, the next one finds out again."""
 
     def __init__(self, parts: Parts, spawn: Spawn = in_thread) -> None:
         self._parts = parts
@@ -52,8 +50,7 @@ class Reconciler:
         highest = parts.books.highest_serial
         with parts.database.writing() as writer:
             if highest >= writer.serial:
-                writer.skip_past(highest)
-                pause_inferred(writer, _RESTORED, now)
+                _restored(writer, highest, now)
             deployment, pulse = writer.begin_epoch(), writer.pulse()
         self.epoch = deployment.epoch
         self._books = parts.books.read()
@@ -69,10 +66,7 @@ class Reconciler:
         self._programming = Programming(
             Tables(parts.controller, self._fence.token, parts.audit_interval)
         )
-        self._has_bearings = False
-        self._stale_surveys = parts.observer.hurry()
-        self._is_first_survey = True
-        self._taken_in: NumberedSurvey | None = None
+        self._bearings = Bearings(parts.observer, parts.pools)
         self._examined: tuple[int, View | None, frozenset[str]] = (-1, None, frozenset())
         self._cleared: set[str] = set()  # leaving, and without VMs by now
         self._unassessed: set[str] = set()
@@ -90,7 +84,7 @@ class Reconciler:
         except Deposed:
             # If the database still takes our word, the controller knows an epoch that it has lost.
             with self._parts.database.writing(self.epoch) as writer:
-                pause_inferred(writer, _RESTORED, self._parts.clock())
+                _restored(writer, self._parts.books.highest_serial, self._parts.clock())
             raise
 
     def _run_pass(self) -> bool:
@@ -102,44 +96,39 @@ class Reconciler:
         self._clock.tick(parts.clock(), uptime := parts.monotonic(), books.pause)
         if view and (highest := self._fence.renew(view.topology, books.serial, uptime)):
             with parts.database.writing(self.epoch) as writer:
-                writer.skip_past(highest)
-                pause_inferred(writer, _RESTORED, self._clock.now)
+                _restored(writer, highest, self._clock.now)
             return True
-        survey = survey if survey and survey.number > self._stale_surveys else None
+        survey = survey if survey and self._bearings.is_fresh(survey) else None
         self._outages.note(view, survey, uptime)
+        # Strays are looked for together with their rules, which have to be read first.
+        is_due = view and self._programming.has_run and survey and self._bearings.is_news(survey)
+        news = survey if is_due else None
 
         draft = Draft(books, view, self._clock.now)
         jobs = [job for job in jobs if view or not outcomes.needs_view(job)]
         waits = [self._conclude(draft, job) for job in jobs]
-        is_news = bool(view and survey is not self._taken_in and self._programming.has_run)
-        waiting = self._decide(draft, view, survey if is_news else None, survey is not None)
-        repaired = any(event.kind == "repaired" for event in draft.events)
+        waiting = self._decide(draft, view, news, cloud_answers=survey is not None)
         lost = self._commit(draft)
-        busy = bool(waiting) or not draft.is_empty
-        if is_news and survey and not (lost or draft.aside):
-            busy |= not self._has_bearings
-            self._taken_in, self._has_bearings, self._is_first_survey = survey, True, False
-            self._jobs.forget_before(survey.number)
-        for job, wait in zip(jobs, waits, strict=True):
-            if job.network_id not in lost and not (
-                job.work.task is Task.DISCARD and NOTICES in lost
-            ):
-                self._jobs.dismiss(job, uptime, wait)
-                self._cleared.update([job.network_id] if outcomes.has_cleared(job) else ())
+        self._dismiss(zip(jobs, waits, strict=True), lost)
+        busy = bool(waiting) or not (draft.is_empty or lost)
+        if news and not (lost or draft.aside):
+            busy |= not self._bearings.found
+            self._bearings.confirm(news)
+            self._jobs.forget_before(news.number)
 
-        books = books if draft.is_empty else self._read()
-        self._start_work(books)
+        repaired = draft.has_repairs
+        draft = Draft(books if draft.is_empty else self._read(), view, self._clock.now)
+        self._start_work(draft)
         if view:
             busy |= not self._programming.has_run
-            draft = Draft(books, view, self._clock.now)
-            self._unassessed |= self._programming.run(draft, uptime, not self._has_bearings)
+            self._unassessed |= self._programming.run(draft, uptime, not self._bearings.found)
             if repaired:
                 parts.metrics.repair_seconds.observe(time.monotonic() - began)
             self._assess(draft, waiting | lost)
-            self._unassessed |= self._commit(draft)
-            busy |= not draft.is_empty or self._programming.has_backlog
+            busy |= self._programming.has_backlog
+        self._unassessed |= self._commit(draft)
         self._keep_house()
-        return busy
+        return busy or not draft.is_empty
 
     def _read(self) -> Snapshot:
         before, books = self._books, self._parts.books.read()
@@ -149,16 +138,12 @@ class Reconciler:
             raise Deposed(f"epoch {books.deployment.epoch} has begun")
         if books is not before:
             if before.placed - books.placed - self._cleared:  # a row is lost or set aside
-                self._lose_bearings()
+                self._bearings.lose()
+                self._agenda.cancel_all()
             self._books = books
             self._cleared &= books.placed
             self._gate.note(books.pause)
         return books
-
-    def _lose_bearings(self) -> None:
-        self._has_bearings = False
-        self._agenda.cancel_all()
-        self._stale_surveys = self._parts.observer.hurry()
 
     def _commit(self, draft: Draft) -> set[str]:
         """Returns the networks whose changes were not stored."""
@@ -174,6 +159,14 @@ class Reconciler:
             return outcomes.conclude(draft, self._jobs, job)
         return False
 
+    def _dismiss(self, concluded: Iterable[tuple[Job, bool]], lost: set[str]) -> None:
+        """A job whose outcome was not stored is concluded again in the next pass."""
+        for job, wait in concluded:
+            if (NOTICES if job.work.task is Task.DISCARD else job.network_id) not in lost:
+                self._jobs.dismiss(job, self._clock.uptime, wait)
+                if outcomes.has_cleared(job):
+                    self._cleared.add(job.network_id)
+
     def _decide(
         self, draft: Draft, view: View | None, news: NumberedSurvey | None, cloud_answers: bool
     ) -> set[str]:
@@ -183,8 +176,11 @@ class Reconciler:
             if row.id not in books.set_aside:
                 draft.aside[row.id] = strays.row_aside(row, draft.now)
         if news:
-            self._take_in(draft, news)
-        if self._has_bearings or self._clock.uptime > self._began + BEARINGS_PATIENCE:
+            is_surveyed = functools.partial(self._jobs.is_surveyed, survey=news.number)
+            traces = functools.partial(self._programming.traces, draft.view)
+            self._bearings.take_in(draft, news.survey, is_surveyed, traces)
+            self._admission.foreign_vlans = news.survey.foreign_vlans
+        if self._bearings.found or self._clock.uptime > self._began + BEARINGS_PATIENCE:
             self._gate.expire(draft)
         if view is None:
             return set()
@@ -200,48 +196,29 @@ class Reconciler:
         self._examined = books.serial, view, dead
         self._unassessed.update(books.networks if news else suspects)
         waiting = self._mending.repair(draft)
-        if any(event.kind == "repaired" for event in draft.events):
+        if draft.has_repairs:
             return waiting  # its rules should wait for nothing
         if not draft.aside:  # whose room is not in the books yet
             self._agenda.conclude(draft)
         self._mending.search(draft, again=False)
-        if self._has_bearings and cloud_answers:
+        if self._bearings.found and cloud_answers:
             self._updates.run(draft)
             self._admission.run(draft, self._clock.uptime)
         self._mending.search(draft, again=True)
         return waiting
 
-    def _take_in(self, draft: Draft, news: NumberedSurvey) -> None:
-        def is_surveyed(network_id: str) -> bool:
-            return self._jobs.is_surveyed(network_id, news.number)
-
-        survey = news.survey
-        self._admission.foreign_vlans = survey.foreign_vlans
-        for network_id in filter(is_surveyed, draft.books.networks):
-            network = draft.networks[network_id]
-            if network.placement and not network.is_leaving:
-                with draft.guard(network_id):
-                    servers = survey.networks.get(network_id, CloudNetwork()).servers
-                    follow_servers(draft, network, servers)
-        strays.sweep(draft, survey, is_surveyed, lambda: self._programming.traces(draft.view))
-        new = [item for i, item in draft.aside.items() if item and i not in draft.books.set_aside]
-        if self._is_first_survey and any(
-            i.servers and i.id not in draft.books.bad_rows for i in new
-        ):
-            draft.pause_for = _UNKNOWN_VMS
-        if not draft.aside:
-            strays.give_way(draft, self._parts.pools, survey)
-
-    def _start_work(self, books: Snapshot) -> None:
-        survey, dead = self._parts.observer.remembered, self._outages.dead
+    def _start_work(self, draft: Draft) -> None:
+        books, survey, dead = draft.books, self._parts.observer.remembered, self._outages.dead
         wanted: dict[str, list[Work]] = defaultdict(list)
         for network in books.unsettled:
-            if network.placement and network.id not in self._cleared:
+            if network.placement is None or network.id in self._cleared:
+                continue
+            with draft.guard(network.id):
                 if network.is_leaving or network.leaving:
                     wanted[network.id] += self._gate.removal(books.pause, network, survey, dead)
-                if not (network.is_leaving or self._is_first_survey):
+                if self._bearings.ever_found and not network.is_leaving:
                     wanted[network.id] += specs.building(network, survey.hosts)
-        for item in books.set_aside.values() if self._has_bearings else ():
+        for item in books.set_aside.values() if self._bearings.found else ():
             owner = books.networks.get(item.network_id)
             wanted[item.network_id] += self._gate.discarding(books.pause, item, owner)
         self._jobs.keep_to(wanted, self._clock.uptime)
@@ -284,3 +261,8 @@ class Reconciler:
             database.record_pulse(self.epoch, pulse)
             self._pulse_at, clock.has_news = clock.uptime + PULSE_INTERVAL, False
         self._parts.last_good_pass = self._parts.monotonic()
+
+
+def _restored(writer: Writer, highest_serial: int, now: float) -> None:
+    writer.skip_past(highest_serial)
+    pause_inferred(writer, _RESTORED, now)

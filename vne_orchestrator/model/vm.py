@@ -61,7 +61,7 @@ class Server:
 
     id: str
     serial: int
-    host: str | None  # None until it has one
+    host: str | None = None  # None until it has one
     has_run: bool = True
     fault: str | None = None  # why it does not run, if it should and does not
     # Of the network's port that it is attached to.

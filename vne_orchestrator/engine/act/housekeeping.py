@@ -5,7 +5,7 @@ from vne_orchestrator.db.queries import Reader
 from vne_orchestrator.model.network import Status
 
 INTERVAL = 300.0
-KEPT = {Status.REJECTED: 24 * 3600.0, Status.ERROR: 7 * 24 * 3600.0}
+REJECTED_KEPT = 24 * 3600.0
 _AT_A_TIME = 200
 
 
@@ -24,8 +24,4 @@ def tidy(database: Database, epoch: int, now: float) -> bool:
 
 
 def _outdated(reader: Reader, now: float) -> list[str]:
-    return [
-        network_id
-        for status, seconds in KEPT.items()
-        for network_id in reader.quiet_since(status, now - seconds, _AT_A_TIME)
-    ]
+    return reader.quiet_since(Status.REJECTED, now - REJECTED_KEPT, _AT_A_TIME)

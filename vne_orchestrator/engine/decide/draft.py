@@ -47,6 +47,10 @@ class Draft:
         return not (rows or self.aside or self.pause_for)
 
     @property
+    def has_repairs(self) -> bool:
+        return any(event.kind == "repaired" for event in self.events)
+
+    @property
     def view(self) -> View:
         assert self._view is not None
         return self._view
@@ -118,7 +122,7 @@ class Draft:
         """A network that the engine stumbles over is set aside, and stops no other."""
         try:
             yield
-        except (Deposed, DatabaseUnavailable):
+        except (Deposed, DatabaseUnavailable, MemoryError):
             raise
         except Exception as error:
             LOG.exception("Network %s cannot be handled", network_id)

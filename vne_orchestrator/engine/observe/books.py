@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import threading
 from collections import ChainMap, Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from vne_orchestrator.db.database import Database
@@ -115,7 +115,7 @@ class Snapshot:
             if row.placement:
                 loads: Usage = Counter(loads_of(row.placement.embedding))
                 usages[row.id] = usages.get(row.id, Counter()) | loads
-                ids += (each for each in rule_ids_of(row.placement) if 0 < each <= 2**24)
+                ids += rule_ids_of(row.placement)
         return Holdings(sum(usages.values(), Counter()), bits(self.vlans_apart), bits(ids))
 
     @functools.cached_property
@@ -152,7 +152,8 @@ class Snapshot:
 
 
 class Books:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, is_read_soon: Callable[[], bool]) -> None:
+        self._is_read_soon = is_read_soon
         self.highest_serial = 0  # that the database has ever been seen with
         self._database = database
         self._lock = threading.Lock()
@@ -162,11 +163,12 @@ class Books:
     @property
     def at_hand(self) -> Mapping[str, Network]:
         """Networks whose rows need not be parsed, if they still have that revision."""
-        return ChainMap(self._expected, self._latest.networks)  # type: ignore[arg-type]
+        return ChainMap(self._expected.copy(), self._latest.networks)  # type: ignore[arg-type]
 
     def expect(self, network: Network) -> None:
         """This process is committing it."""
-        self._expected[network.id] = network
+        if self._is_read_soon():
+            self._expected[network.id] = network
 
     def read(self) -> Snapshot:
         with self._lock, self._database.reading() as reader:
