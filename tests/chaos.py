@@ -6,12 +6,15 @@ time; `disks`; `set_link`; its own `faults`; and `recover`, `settle` and `check`
 """
 
 import itertools
+import logging
 import random
 from collections import Counter
 
 from tests import invariants
 from tests.support import document
 from vne_orchestrator import ApiError, InvalidInput
+
+LOG = logging.getLogger(__name__)
 
 
 class Chaos:
@@ -33,6 +36,7 @@ class Chaos:
         while steps > 0:
             for _ in range(min(self._random.randint(1, 6), steps)):
                 action = self._random.choice(actions)
+                LOG.info("Step: %s", action.__name__)
                 action(self._random)
                 self.done[action.__name__] += 1
                 steps -= 1
@@ -92,6 +96,7 @@ class Chaos:
     def _check(self):
         """An operator looks at what is set aside, and only then lets removals go on."""
         subject, client = self._subject, self._client
+        LOG.info("Check")
         restored = subject.recover()
         if restored:
             assert client.removals()["paused"]

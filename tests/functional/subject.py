@@ -118,6 +118,7 @@ class Subject:
             world.kill_host(host, dead=False)
             for link in (link for link in self._cut if link[0] == host):
                 world.set_link(*link, up=False)
+            world.run(jobs=False)  # nobody can know of a return that falls between two surveys
         else:
             dead.setdefault(host := draw.choice(self.hosts), self._world.now - self._skew)
             world.kill_host(host)
@@ -211,7 +212,8 @@ class Subject:
         try:
             self.disks.lost(network_id, server.id, server.node, server.host, now)
         except AssertionError as error:
-            pytest.fail(str(error))  # which the engine cannot take for the cloud's error
+            events = [(e["time"], e["kind"], e["detail"]) for e in self.client.events(network_id)]
+            pytest.fail(f"{error}: {events}")  # which the engine cannot take for the cloud's error
 
 
 def _detailed(fabric):

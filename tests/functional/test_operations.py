@@ -154,3 +154,15 @@ def test_a_drain_names_an_unknown_target(world):
         world.client.drain(switch="spin1")
     with pytest.raises(InvalidInput, match="no link joins"):
         world.client.drain(link=["leaf1", "leaf2"])
+
+
+def test_a_vm_on_a_dead_host_is_stuck_and_no_other_host_is_blamed(world):
+    network = world.create(document({"a": 1}))
+    world.kill_host(host := network["embedding"]["nodes"]["a"])
+    world.run()
+    assert world.client.drain(host=host)["stuck"][0]["reason"] == f"{host} does not answer"
+    world.settle()
+    assert "migrating" not in world.event_kinds(network)
+    world.kill_host(host, dead=False)
+    world.settle()
+    assert world.show(network)["embedding"]["nodes"]["a"] != host

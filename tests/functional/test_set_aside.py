@@ -213,6 +213,22 @@ def test_a_network_that_a_backup_brings_back_gives_way_to_the_one_that_has_its_v
     world.check()
 
 
+def test_after_a_restore_no_new_vm_is_taken_for_one_that_a_silent_cell_hides(world):
+    network = world.create(document({"a": 1}, name="n"))
+    world.back_up()
+    world.client.update_network("n", document({"a": 1, "b": {"cpu": 1, "host": "h2"}}))
+    world.settle()
+    hidden = world.cloud.server(network, "b")
+    world.cloud.set_host("h2", up=None)
+    restored(world)
+    world.client.update_network("n", document({"a": 1, "c": 1}))
+    world.settle()
+    world.cloud.set_host("h2", up=True)
+    world.settle()
+    assert [server["id"] for server in only_item(world)["servers"]] == [hidden.id]
+    assert world.show(network)["vms"]["c"]["server_id"] in world.cloud.disks() - {hidden.id}
+
+
 def test_a_request_that_a_backup_has_still_queued_gets_no_second_set_of_vms(world):
     network = world.client.create_network(shop())
     world.back_up()

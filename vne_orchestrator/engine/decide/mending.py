@@ -108,7 +108,9 @@ class Mending:
         if self.dead_hosts and network.request.evacuate:
             found[_STRANDED] = [node for node, host in hosts.items() if host in self.dead_hosts]
         if view.drains and not placement.destination:
-            running = placement.nodes_in(VmState.RUNNING)
+            running = [
+                n for n in placement.nodes_in(VmState.RUNNING) if view.host_answers(hosts[n])
+            ]
             found[_DRAINED] = [node for node in running if view.host_is_drained(hosts[node])]
         return {kind: nodes for kind, nodes in found.items() if nodes}
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from vne_orchestrator.engine.decide import relocation
 from vne_orchestrator.engine.decide.draft import Draft
-from vne_orchestrator.engine.observe.view import DISABLED, UP
 from vne_orchestrator.model.network import Network
 from vne_orchestrator.model.vm import Server, Vm, VmState, Warrant
 
@@ -38,7 +37,6 @@ def _identify(
         own = [server for server in own if server.mac == vm.mac]
         if not own:
             return None  # its build will choose
-    host_is_up = draft.view.host_status(host) in (UP, DISABLED)
     if not own and (heir := _heir(network, vm, servers)):
         draft.note(
             network, "vm_replaced", f"{node} is now the server {heir.id}, which has its port"
@@ -51,7 +49,7 @@ def _identify(
         state = VmState.RUNNING if server.has_run and not vm.has_run else state
         draft.change_vms(network, [node], state=state, server_id=server.id, serial=server.serial)
         return server
-    if vm.state is VmState.RUNNING and host_is_up:
+    if vm.state is VmState.RUNNING and draft.view.host_answers(host):
         draft.note(network, "vm_missing", f"the VM of {node} is gone; booting a new one")
         # Its id is kept for the build, in case the server has only lost our marks.
         placement = draft.change_vms(network, [node], state=VmState.PLANNED, wired=False).placed
@@ -76,7 +74,7 @@ def _recall(draft: Draft, network: Network, servers: Sequence[Server]) -> Networ
             leaving.warrant is Warrant.EVACUATED
             and now
             and (now.mac, now.state) == (leaving.vm.mac, VmState.PLANNED)
-            and draft.view.host_status(leaving.host) in (UP, DISABLED)
+            and draft.view.host_answers(leaving.host)
             and any(map(leaving.vm.is_served_by, servers))
         ):
             draft.note(network, "evacuation_undone", f"{leaving.host} is back with {leaving.node}")

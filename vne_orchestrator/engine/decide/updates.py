@@ -40,6 +40,9 @@ class Updates:
     def run(self, draft: Draft) -> None:
         updating = [network.id for network in draft.books.unsettled if network.update]
         self._looks = Counter({each: self._looks[each] for each in updating})
+        # After a restore, a cell that is down may hide servers that new VMs would be taken for.
+        if draft.books.pause.scope and any(host.up is None for host in draft.view.hosts.values()):
+            return
         for network in map(draft.networks.__getitem__, updating):
             # A migration has booked paths for the links as they are.
             if network.update and not network.is_leaving and not network.placed.destination:

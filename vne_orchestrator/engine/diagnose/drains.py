@@ -95,6 +95,9 @@ def _plan_nodes(draft: Draft, alone: View, run: Run, network: Network, plan: Pla
         if network.failure and not network.placed.vms[node].has_run:
             plan.stuck.append(entry | {"reason": network.failure.detail})
             continue
+        if not alone.host_answers(host):
+            plan.stuck.append(entry | {"reason": f"{host} does not answer"})
+            continue
         if node not in migrating(network.placed):
             search = run(search_hosts(draft, network, [[node]]))
             if reason := search.failure or search.results[-1].reason:

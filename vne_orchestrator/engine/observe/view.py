@@ -60,6 +60,9 @@ class View:
             return UNKNOWN
         return DOWN if not host.up else UP if host.enabled else DISABLED
 
+    def host_answers(self, name: str) -> bool:
+        return self.host_status(name) in (UP, DISABLED)
+
     def is_unplugged(self, host: str) -> bool:
         """Whether its switch says that its port has no link. A silent switch says nothing."""
         link = self.access_links.get(host)
