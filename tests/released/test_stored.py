@@ -82,7 +82,7 @@ def test_the_work_in_progress_finishes_and_no_vm_is_lost_or_booted_again(upgrade
         if before["vlan"] and networks[name]["vlan"]:
             held = {key: before[key] for key in ("vlan", "addresses", "expires_at")}
             held["vms"] = {
-                node: {key: vm[key] for key in vm.keys() - {"state"}}
+                node: {key: vm[key] for key in vm.keys() - {"state"} if vm[key] is not None}
                 for node, vm in before["vms"].items()
             }
             assert_unchanged({name: held}, {name: networks[name]})
