@@ -72,7 +72,7 @@ def test_a_daemon_with_a_database_of_its_own_changes_nothing_until_it_takes_over
     with lab.inside(), contextlib.ExitStack() as stack:
         with PingStream(*lab.guests(network).values()) as stream:
             second = stack.enter_context(running(lab, settings, 9881))
-            eventually(lambda: all(map(second.health().get, ("engine", "fabric_taken"))), 120)
+            eventually(lambda: all(map(second.health().get, ("engine", "fabric_taken"))), 60)
             complaint = lab.shell(*manage_second, "check", status=1)
         assert (
             f"the fabric belongs to the deployment {lab.controller().topology().owner}" in complaint
