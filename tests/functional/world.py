@@ -16,6 +16,7 @@ from tests.support import copy_sqlite, member_of
 from vne_orchestrator import Client
 from vne_orchestrator import conf as settings
 from vne_orchestrator.api.application import make_application
+from vne_orchestrator.api.policies import new_enforcer
 from vne_orchestrator.db import schema
 from vne_orchestrator.db.database import Database
 from vne_orchestrator.embedding.admission import ScanWindow
@@ -99,7 +100,12 @@ class World:
             monotonic=lambda: self.uptime,
             **defaults | self._options,
         )
-        with mock.patch("vne_orchestrator.api.identity.behind_keystone", lambda app, _: app):
+        enforcer = new_enforcer(self.conf)
+        enforcer.load_rules = lambda: None  # it would look for its files again on every call
+        with (
+            mock.patch("vne_orchestrator.api.identity.behind_keystone", lambda app, _: app),
+            mock.patch("vne_orchestrator.api.application.new_enforcer", lambda _: enforcer),
+        ):
             self.application = make_application(self.conf, self.parts)
         self.http = self.application.test_client()
         self.new_engine()
@@ -127,6 +133,7 @@ class World:
 
     def _client(self, headers):
         client = Client("http://localhost")
+        client._http.trust_env = False
         client._http.mount("http://", WsgiAdapter(self, headers))
         return client
 

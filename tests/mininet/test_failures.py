@@ -119,4 +119,4 @@ def test_a_duplicate_datapath_id_is_named_and_the_first_switch_keeps_working(lab
 def test_the_invariants_hold_through_a_run_of_faults(lab):
     chaos = Chaos(Subject(lab), seed=3)
     chaos.run(steps=30)
-    assert min(chaos.done[each] for each in ("ACTIVE", "crash", "cut")) > 0
+    assert min(chaos.done[each] for each in ("ACTIVE", "crash", "update")) > 0
