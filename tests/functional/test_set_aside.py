@@ -213,6 +213,23 @@ def test_a_network_that_a_backup_brings_back_gives_way_to_the_one_that_has_its_v
     world.check()
 
 
+def test_adoption_waits_for_a_network_that_is_being_deleted_and_has_its_vlan(world):
+    world.create(pair("old"))
+    world.client.delete_network("old")
+    world.back_up()
+    world.settle()
+    new = world.create(pair("new"))
+    world.restore()
+    world.client.pause_removals()
+    world.restart()
+    world.settle()
+    with pytest.raises(ApiError, match="still has its VLAN"):
+        world.client.adopt(new["id"])
+    world.client.resume_removals()
+    world.settle()
+    assert world.carries_all_links(world.client.adopt(new["id"]))
+
+
 def test_after_a_restore_no_new_vm_is_taken_for_one_that_a_silent_cell_hides(world):
     network = world.create(document({"a": 1}, name="n"))
     world.back_up()

@@ -277,7 +277,11 @@ class World:
                 assert sorted(self.cloud.hosts_of(network["id"])) == hosts
                 if network is networks[-1]:
                     assert self.client.verify(network["id"])["differences"] == []
-        assert self.cloud.networks.keys() == placed.keys()
+        # A backup may bring back a network of which nothing is left, on a host that is dead.
+        waiting = {
+            n["id"] for n in placed.values() if (n["reason"] or {}).get("code") == "host_down"
+        }
+        assert placed.keys() - waiting <= self.cloud.networks.keys() <= placed.keys()
         for name in self.fabric.tables.keys() - self.fabric.away:
             rules = [rule for rule in self.fabric.tables[name].values() if rule != DROP]
             flows = [rule for rule in rules if hasattr(rule, "cookie")]

@@ -10,6 +10,7 @@ from vne_orchestrator.api.presentation import timestamp
 from vne_orchestrator.api.schemas import Adoption
 from vne_orchestrator.db.queries import Reader, Writer
 from vne_orchestrator.engine.decide import adoption
+from vne_orchestrator.engine.observe.books import bits
 from vne_orchestrator.model.fields import Json
 from vne_orchestrator.model.network import Network, Owner, Status
 from vne_orchestrator.model.quantities import HOST_RESOURCES, plain
@@ -37,6 +38,11 @@ def adopt(call: Call, item_id: str) -> Reply:
     name = call.body(Adoption).name
     with call.parts.database.reading() as reader:
         item = _find(reader, item_id)
+    held = call.parts.books.read().of_networks
+    vlans = bits([item.vlan] if item.vlan and item.kind is not Kind.SERVER else [])
+    if held.vlans & vlans or held.rule_ids & bits(item.rule_ids):
+        detail = "a network still has its VLAN or its rule ids; try again when that has given way"
+        raise Problem(409, "busy", detail)
     user = next((server.user_id for server in item.servers if server.user_id), "")
     owner = Owner(project_id=item.project_id or call.project_id)
     if item.kind is not Kind.SERVER:
