@@ -42,8 +42,9 @@ def test_newer_networks_run_on_set_aside_until_they_are_adopted_or_deleted(lab):
         adopted = lab.until(kept, "ACTIVE")
         for field in ("name", "vlan", "addresses", "vms"):
             assert adopted[field] == kept[field]
-        for part in ("nodes", "links"):
-            assert adopted["embedding"][part] == kept["embedding"][part]
+        now, then = adopted["embedding"], kept["embedding"]
+        assert now["nodes"] == then["nodes"]
+        assert sorted(now["links"], key=str) == sorted(then["links"], key=str)
         assert links_of(adopted["request"]) == links_of(kept["request"])
         assert lab.client.verify("kept")["differences"] == []
         assert (lab.tables(), booked()) == (tables, before)
