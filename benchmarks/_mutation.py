@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator
 from importlib.machinery import SourceFileLoader
 from multiprocessing import Pipe
@@ -72,8 +72,8 @@ def _survey() -> tuple[dict[str, float], dict[str, dict[int, list[str]]]]:
 
 
 def _first_failure(mutant: Mutant, tests: list[str]) -> str | None:
-    failed, order, get_code = [], defaultdict(lambda: -1), SourceFileLoader.get_code
-    order.update((test, position) for position, test in enumerate(tests))
+    failed: list[str] = []
+    order, get_code = {test: n for n, test in enumerate(tests)}, SourceFileLoader.get_code
 
     def mutated(loader: SourceFileLoader, name: str) -> Any:
         is_it = loader.path == str(mutant.file)
@@ -82,7 +82,7 @@ def _first_failure(mutant: Mutant, tests: list[str]) -> str | None:
     class Plugin:
         @pytest.hookimpl(trylast=True)
         def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
-            chosen = (item for item in items if order[item.nodeid] >= 0)
+            chosen = (item for item in items if item.nodeid in order)
             items[:] = sorted(chosen, key=lambda item: order[item.nodeid])
 
         def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:

@@ -16,7 +16,7 @@ from mutmut.mutation.file_mutation import create_mutations
 from benchmarks import Figure
 from benchmarks._mutation import SOURCE, Mutant, Trials
 
-SAMPLE, SEED = 200, int(os.environ.get("VNE_MUTANTS_SEED", 0))
+SAMPLE, SEED = 150, int(os.environ.get("VNE_MUTANTS_SEED", 0))
 # These run only in other processes, where a mutant does not reach.
 ELSEWHERE = ("worker.py", "service.py", "parts.py", "checkup.py")
 BREAKS = {

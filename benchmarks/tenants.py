@@ -45,7 +45,8 @@ def run() -> Iterator[Figure]:
         tenant, admin = _client("calm"), _client("calm", "admin,member,reader")
         seconds_to_active(tenant, chain(5))
         for number, hostile in itertools.product(range(ROUNDS), (False, True)):
-            network = admin.wait(admin.create_network(pair())["id"])
+            network = admin.create_network(pair())
+            admin.wait(network["id"])
             # Each round has a new project, which has its whole allowance to spend.
             with _hostile(f"hostile-{number}", answers) if hostile else contextlib.nullcontext():
                 creates[hostile] += (seconds_to_active(tenant, chain(5)) for _ in range(CREATES))

@@ -6,7 +6,7 @@ import pytest
 
 from tests.lab import path_of
 from tests.support import document, pair, shop
-from vne_orchestrator import ApiError
+from vne_orchestrator import ApiError, InvalidInput
 from vne_orchestrator.fabric.builder import DROP
 from vne_orchestrator.model.vm import Server
 
@@ -99,6 +99,27 @@ def test_an_adopted_network_is_as_it_was_and_no_rule_or_server_changes(make_worl
     world.settle()
     assert len(world.cloud.disks()) == 4
     world.check()
+
+
+def test_the_original_request_gives_an_adopted_network_back_what_could_not_be_seen(world):
+    world.back_up()
+    request = pair(lifetime=3600, link={"max_latency": 5})
+    request["nodes"][0]["user_data"] = "hello"
+    before = world.create(request)
+    restored(world)
+    world.client.adopt(before["id"])
+    world.settle()
+    for field, value in (("cpu", 2), ("host", "h8")):
+        nodes = [request["nodes"][0] | {field: value}, request["nodes"][1]]
+        with pytest.raises(InvalidInput, match=f"{field}: cannot change"):
+            world.client.update_network("pair", request | {"nodes": nodes})
+    world.client.update_network("pair", request)
+    world.settle()
+    after = world.show(before)
+    assert (after["request"], after["vms"]) == (before["request"], before["vms"])
+    request["nodes"][0]["user_data"] = "another"
+    with pytest.raises(InvalidInput, match="user_data: cannot change"):
+        world.client.update_network("pair", request)
 
 
 def test_adoption_takes_another_name_if_its_own_is_in_use(world):

@@ -104,7 +104,7 @@ class World:
         enforcer.load_rules = lambda: None  # it would look for its files again on every call
         with (
             mock.patch("vne_orchestrator.api.identity.behind_keystone", lambda app, _: app),
-            mock.patch("vne_orchestrator.api.application.new_enforcer", lambda _: enforcer),
+            mock.patch("vne_orchestrator.api.application.new_enforcer", return_value=enforcer),
         ):
             self.application = make_application(self.conf, self.parts)
         self.http = self.application.test_client()

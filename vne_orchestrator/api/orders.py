@@ -171,7 +171,8 @@ def _next_order(call: Call, network: Network, asked: Request) -> Order:
     def size(some: Request) -> Request:
         return call.parts.driver.size(some, call.caller)
 
-    _check_pins(call, asked, ignoring={node.id for node in network.request.nodes})
+    known = {node.id for node in network.request.nodes}
+    _check_pins(call, asked, ignoring=known.difference(network.order.adopted))
     try:
         return next_order(network, asked, size, call.parts.clock())
     except NoFlavor as error:

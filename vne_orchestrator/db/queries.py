@@ -170,7 +170,7 @@ class Reader:
         return list(self._run(query.having(sa.func.count() > EVENTS_KEPT)).scalars())
 
     def drains(self) -> list[Drain]:
-        return sorted(self._readable(drains, Drain), key=lambda drain: drain.created_at)
+        return sorted(self._readable(drains, Drain), key=lambda d: (d.created_at, d.id))
 
     def set_aside(self) -> list[SetAside]:
         found = self._readable(set_aside, SetAside)

@@ -85,13 +85,14 @@ class Order:
 
     asked: Request
     sized: Request
+    adopted: tuple[str, ...] = ()  # nodes that are known only from their servers
 
     def on_terms_of(self, other: Request) -> "Order":
         """With the other's lifetime and `evacuate`, for which nothing has to be built."""
         terms: dict[str, Any] = {"lifetime": other.lifetime, "evacuate": other.evacuate}
         if all(getattr(self.asked, name) == value for name, value in terms.items()):
             return self
-        return Order(asked=replace(self.asked, **terms), sized=replace(self.sized, **terms))
+        return replace(self, asked=replace(self.asked, **terms), sized=replace(self.sized, **terms))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -35,7 +35,7 @@ def as_network(item: SetAside, name: str, owner: Owner, subnet: str, now: float)
         id=item.network_id,
         name=name,
         owner=owner,
-        order=Order(asked=request, sized=request),
+        order=Order(asked=request, sized=request, adopted=tuple(placement.vms)),
         created_at=now,
         updated_at=now,
         started_at=now,
@@ -57,7 +57,11 @@ def as_node(item: SetAside, network: Network) -> Network:
 
     return dataclasses.replace(
         network,
-        order=Order(asked=grown(network.order.asked), sized=grown(network.request)),
+        order=Order(
+            asked=grown(network.order.asked),
+            sized=grown(network.request),
+            adopted=(*network.order.adopted, nodes[0].id),
+        ),
         placement=placement,
         status=Status.UPDATING,
         generation=network.generation + 1,

@@ -7,11 +7,14 @@ from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.network import Network, Order
 from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
 
+_ALL_FIELDS = tuple(field.name for field in dataclasses.fields(VirtualNode))
+_SEEN_FIELDS = ("cpu", "ram", "disk", "host")
+
 
 def next_order(
     network: Network, asked: Request, size: Callable[[Request], Request], now: float
 ) -> Order:
-    """Raises InvalidInput for what cannot change. Only new nodes go through `size`."""
+    """Raises InvalidInput for what cannot change. Only new and adopted nodes go through `size`."""
     before = network.order.asked
     if asked.name not in (None, network.name):
         raise InvalidInput(f"cannot change; the network is called {network.name!r}", ("name",))
@@ -23,14 +26,18 @@ def next_order(
     known = {n.id: (n, sized) for n, sized in zip(before.nodes, network.request.nodes, strict=True)}
     nodes = []
     for index, node in enumerate(asked.nodes):
-        if node.id in known:
-            _require_same(known[node.id][0], node, index)
-            nodes.append(known[node.id][1])
-        else:
-            try:
-                nodes += size(Request(nodes=(node,))).nodes
-            except InvalidInput as error:
-                raise InvalidInput(error.cause, ("nodes", index, *error.location[2:])) from None
+        old, sized = known.get(node.id, (None, None))
+        if old and sized and (node == old or node.id not in network.order.adopted):
+            _require_same(old, node, index, _ALL_FIELDS)
+            nodes.append(sized)
+            continue
+        try:
+            nodes += size(Request(nodes=(node,))).nodes
+        except InvalidInput as error:
+            raise InvalidInput(error.cause, ("nodes", index, *error.location[2:])) from None
+        if sized:  # any description of the VM that runs will do
+            host = node.host and network.placed.embedding.nodes[node.id]
+            _require_same(dataclasses.replace(sized, host=host), nodes[-1], index, _SEEN_FIELDS)
     ends = {(link.source, link.target) for link in before.links}
     links = tuple(
         dataclasses.replace(link, source=link.target, target=link.source)
@@ -39,14 +46,18 @@ def next_order(
         for link in asked.links
     )
     asked = dataclasses.replace(asked, name=network.name, links=links)
-    return Order(asked=asked, sized=dataclasses.replace(asked, nodes=tuple(nodes)))
+    as_before = {node.id for node in asked.nodes if (node,) == known.get(node.id, ())[:1]}
+    adopted = tuple(node for node in network.order.adopted if node in as_before)
+    return Order(asked=asked, sized=dataclasses.replace(asked, nodes=tuple(nodes)), adopted=adopted)
 
 
-def _require_same(before: VirtualNode, after: VirtualNode, index: int) -> None:
-    for field in dataclasses.fields(after):
-        if getattr(before, field.name) != getattr(after, field.name):
+def _require_same(
+    before: VirtualNode, after: VirtualNode, index: int, fields: tuple[str, ...]
+) -> None:
+    for field in fields:
+        if getattr(before, field) != getattr(after, field):
             cause = "cannot change on a node that exists; to replace its VM, give it another id"
-            raise InvalidInput(cause, ("nodes", index, field.name))
+            raise InvalidInput(cause, ("nodes", index, field))
 
 
 def same_shape(one: Request, other: Request) -> bool:
