@@ -251,6 +251,22 @@ def test_adoption_waits_for_a_network_that_is_being_deleted_and_has_its_vlan(wor
     assert world.carries_all_links(world.client.adopt(new["id"]))
 
 
+def test_after_a_restore_a_later_node_with_the_same_address_is_not_taken_for_the_earlier(world):
+    network = world.create(document({"a": 1, "old": 1}, name="n"))
+    world.back_up()
+    for nodes in ({"a": 1}, {"a": 1, "new": 1}):
+        world.client.update_network("n", document(nodes))
+        world.settle()
+    new = world.cloud.server(network, "new")
+    assert new.address == network["addresses"]["old"]
+    restored(world)
+    with pytest.raises(ApiError, match="the node old has its address"):
+        world.client.adopt(only_item(world)["id"])
+    world.client.update_network("n", document({"a": 1}))
+    world.settle()
+    assert world.client.adopt(only_item(world)["id"])["vms"]["new"]["server_id"] == new.id
+
+
 def test_after_a_restore_no_new_vm_is_taken_for_one_that_a_silent_cell_hides(world):
     network = world.create(document({"a": 1}, name="n"))
     world.back_up()

@@ -12,7 +12,7 @@ from vne_orchestrator.model.vm import Server, Vm, VmState
 
 
 class Unadoptable(Failure):
-    """Too little is left of it. It can only be deleted."""
+    """Too little is left of it, or something is in its way."""
 
 
 def as_network(item: SetAside, name: str, owner: Owner, subnet: str, now: float) -> Network:
@@ -48,6 +48,9 @@ def as_node(item: SetAside, network: Network) -> Network:
     (server,) = item.servers
     if not _is_whole(server) or server.mac in {vm.mac for vm in network.vms}:
         raise Unadoptable("it has not run, or has no port of its own")
+    for node, vm in network.placed.vms.items():
+        if vm.address == server.address:
+            raise Unadoptable(f"the node {node} has its address; first update that node away")
     placement, nodes, links = _joined(network.placed, [server], item.links)
 
     def grown(request: Request) -> Request:

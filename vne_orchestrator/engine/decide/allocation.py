@@ -84,8 +84,10 @@ def _gaps(pool: range, taken: int) -> Iterator[int]:
 
 
 def _new_vms(network_id: str, cidr: str, taken: set[str], serials: Iterator[int]) -> Iterator[Vm]:
-    """A MAC address is 40 bits of a hash, which tell a tenant nothing about the fabric."""
+    """A MAC address is 40 bits of a hash. It tells a tenant nothing about the fabric, and does not
+    pass to the next node that gets the same address."""
     for address in map(str, ipaddress.IPv4Network(cidr).hosts()):
         if address not in taken:
-            digest = hashlib.blake2b(f"{network_id} {address}".encode(), digest_size=5).digest()
-            yield Vm(mac=(b"\x06" + digest).hex(":"), address=address, serial=next(serials))
+            serial = next(serials)
+            digest = hashlib.blake2b(f"{network_id} {serial}".encode(), digest_size=5).digest()
+            yield Vm(mac=(b"\x06" + digest).hex(":"), address=address, serial=serial)

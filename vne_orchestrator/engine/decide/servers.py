@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from vne_orchestrator.engine.decide import relocation
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.model.network import Network
-from vne_orchestrator.model.vm import Server, Vm, VmState, Warrant
+from vne_orchestrator.model.vm import Server, VmState, Warrant
 
 
 def follow_servers(draft: Draft, network: Network, servers: Sequence[Server]) -> None:
@@ -37,7 +37,7 @@ def _identify(
         own = [server for server in own if server.mac == vm.mac]
         if not own:
             return None  # its build will choose
-    if not own and (heir := _heir(network, vm, servers)):
+    if not own and (heir := _heir(network, node, servers)):
         draft.note(
             network, "vm_replaced", f"{node} is now the server {heir.id}, which has its port"
         )
@@ -59,9 +59,10 @@ def _identify(
     return None
 
 
-def _heir(network: Network, vm: Vm, servers: Sequence[Server]) -> Server | None:
+def _heir(network: Network, node: str, servers: Sequence[Server]) -> Server | None:
     """One that runs on its port and is nobody's, as after a rebuild that a restore has undone."""
-    holders = [server for server in servers if server.mac == vm.mac and server.has_run]
+    mac = network.placed.vms[node].mac
+    holders = [s for s in servers if s.mac == mac and s.has_run and s.node in (None, node)]
     free = (s for s in holders if not any(other.is_served_by(s) for other in network.vms))
     return next(free, None)
 
