@@ -35,5 +35,5 @@ def soak(seed: int) -> tuple[Chaos, Subject]:
         window = ScanWindow(make_room=seed % 2 == 1)
         subject = Subject(Path(folder), FABRICS[seed % len(FABRICS)], window=window)
         chaos = Chaos(subject, seed)
-        chaos.run(STEPS)
+        chaos.run(STEPS, pile=16)
     return chaos, subject

@@ -28,13 +28,13 @@ class Chaos:
         self._names = itertools.count()
         self._cut = []
 
-    def run(self, steps):
-        """Several steps pile up before each check, so that they also meet work in progress."""
+    def run(self, steps, pile=6):
+        """Up to `pile` steps come before each check, so that they also meet work in progress."""
         actions = [self.create] * 6 + [self.update] * 4 + [self.delete] * 2
         actions += [self.change_terms, self.cut, self.mend, self.drain, self.pause]
         actions += self._subject.faults
         while steps > 0:
-            for _ in range(min(self._random.randint(1, 6), steps)):
+            for _ in range(min(self._random.randint(1, pile), steps)):
                 action = self._random.choice(actions)
                 LOG.info("Step: %s", action.__name__)
                 action(self._random)
@@ -136,8 +136,6 @@ class Chaos:
         # By resuming, the operator vouches for the lifetimes and updates that the database has.
         for network in client.networks(all_projects=True):
             self._disks.acknowledged(network["id"], network["request"], 0)
-            if network["status"] not in ("ACTIVE", "DEGRADED"):
-                self._subject.undeliver(network)
 
     def _end_overbooking(self):
         """What a backup brings back may want the room that newer networks have."""

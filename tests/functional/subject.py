@@ -54,9 +54,6 @@ class Subject:
         if a not in self.disks.dead_since:
             self._world.set_link(a, b, up)
 
-    def undeliver(self, network):
-        self.disks.delivered -= self._world.cloud.servers.get(network["id"], {}).keys()
-
     def crash(self, draw):
         self._world.fail_after(draw.randrange(8), "crash", took_effect=draw.random() < 0.5)
 

@@ -16,7 +16,7 @@ FIELDS = {f.name for kind in (Request, VirtualNode, VirtualLink) for f in datacl
 def test_the_invariants_hold_through_any_run_of_faults(tmp_path, seed, fabric, steps):
     subject = Subject(tmp_path, fabric, window=ScanWindow(make_room=seed == 1))
     chaos = Chaos(subject, seed)
-    chaos.run(steps)
+    chaos.run(steps, pile=12)
     assert min(chaos.done[each] for each in ("ACTIVE", "DEGRADED", "REJECTED", "adopted")) > 0
     assert min(subject.disks.losses[each] for each in ("deleted", "left out", "expired")) > 0
     assert chaos.fields == FIELDS

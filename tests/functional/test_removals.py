@@ -148,6 +148,26 @@ def test_a_host_that_returns_before_its_vm_is_deleted_keeps_it(world):
     world.check()
 
 
+@pytest.mark.parametrize("news", ["it runs elsewhere", "the user withdraws"])
+def test_an_evacuation_that_has_not_deleted_yet_is_undone(world, news):
+    network = world.create(movable())
+    disks = world.cloud.disks()
+    world.kill_host(host_of(network))
+    world.run()
+    world.elapse(HOLD_DOWN)
+    world.run(jobs=False)
+    world.client.pause_removals()
+    world.run()
+    if news == "it runs elsewhere":
+        world.cloud.alter(network, "a", host=idle_hosts(world, network)[0])
+    else:
+        world.client.update_network("movable", movable(evacuate=False))
+    world.client.resume_removals()
+    world.settle()
+    assert (world.cloud.disks(), world.show(network)["vms"]) == (disks, network["vms"])
+    world.check()
+
+
 def test_an_evacuation_that_was_cut_off_needs_its_proof_again(world):
     network = world.create(movable())
     disks = world.cloud.disks()
@@ -305,11 +325,27 @@ def test_resuming_ends_the_wait_of_expiry(world):
     assert world.client.networks() == []
 
 
+def test_a_jump_that_is_too_long_to_wait_out_ends_no_lifetime_without_an_operator(world):
+    world.create(shop(lifetime="30d"))
+    world.now += 40 * DAY
+    world.run()
+    world.restart()
+    world.settle(2 * DAY, step=DAY // 2)
+    assert (len(world.client.networks()), world.client.removals()["paused"]) == (1, "inferred")
+    world.client.resume_removals()
+    world.run()
+    world.restart()
+    world.create(shop(lifetime=5))
+    world.now += 10
+    world.settle(20)
+    assert (world.client.networks(), world.client.removals()["paused"]) == ([], None)
+
+
 def test_many_lifetimes_that_end_within_a_jump_pause_removals(make_world):
-    world = make_world(safeguards=Safeguards(burst=2, longest_expiry_wait=10))
+    world = make_world(safeguards=Safeguards(burst=2))
     for name in "xyz":
-        world.create(shop(name, lifetime="1h"))
-    world.now += DAY
+        world.create(shop(name, lifetime=10))
+    world.now += 15
     world.settle(20)
     assert (len(world.client.networks()), world.client.removals()["paused"]) == (3, "inferred")
     world.client.resume_removals()

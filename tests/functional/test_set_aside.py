@@ -422,3 +422,76 @@ def test_a_second_deployment_leaves_the_fabric_alone_until_it_takes_over(world):
     world.settle()
     assert world.carries_all_links(network)
     world.check()
+
+
+@pytest.mark.parametrize("work", ["build", "update"])
+def test_a_backup_from_mid_build_costs_no_vm_when_that_build_now_fails(world, work):
+    if work == "update":
+        world.create(document({"a": 1}, name="n"))
+        world.client.update_network("n", document({"a": 1, "db": 1, "log": 1}))
+    else:
+        world.client.create_network(document({"a": 1, "db": 1, "log": 1}, name="n"))
+    world.run(jobs=False)
+    world.back_up()
+    world.settle()
+    world.client.update_network("n", document({"a": 1, "db": 1}))
+    world.settle()
+    disks, world.cloud.most_servers = world.cloud.disks(), 2
+    restored(world)
+    world.client.resume_removals()
+    world.settle()
+    assert world.cloud.disks() == disks
+    if work == "update":
+        world.client.adopt(only_item(world)["id"])
+    else:
+        world.client.update_network("n", document({"a": 1, "db": 1}))
+    world.settle()
+    assert {vm["server_id"] for vm in world.client.network("n")["vms"].values()} == disks
+    world.check()
+
+
+def test_a_lifetime_that_ended_while_its_row_was_set_aside_is_dropped(world):
+    network = world.create(pair(lifetime=5))
+    world.sql(SPOIL, path="$.status", value="FINE")
+    world.restart()
+    world.settle(10)
+    world.sql(SPOIL, path="$.status", value="ACTIVE")
+    world.client.adopt(network["id"])
+    world.settle()
+    assert (world.show(network)["status"], world.show(network)["expires_at"]) == ("ACTIVE", None)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    ["CAST(x'7b22ff227d' AS TEXT)", "json_set(document, '$.created_at', -1e15)", "'not JSON'"],
+)
+def test_no_damage_to_a_row_reads_as_an_outage(world, damage):
+    world.create(pair())
+    world.sql(f"UPDATE virtual_networks SET document = {damage}")
+    world.restart()
+    world.create(shop())
+    assert [network["status"] for network in world.client.networks()] == ["DEGRADED", "ACTIVE"]
+    assert 'vne_networks{status="DEGRADED"} 1' in world.http.get("/metrics").text
+
+
+def test_a_damaged_quota_can_be_set_again(world):
+    world.client.set_quota("default", {"networks": 5})
+    world.sql("""UPDATE quotas SET document = '{"networks": "many"}'""")
+    with pytest.raises(ApiError, match="damaged"):
+        world.client.create_network(shop())
+    assert world.client.set_quota("default", {"nodes": 3})["nodes"] == 3
+
+
+def test_an_engine_that_cannot_set_anything_aside_says_that_it_is_stuck(world):
+    world.sql("CREATE TRIGGER no BEFORE INSERT ON set_aside BEGIN SELECT RAISE(ABORT, 'no'); END")
+    world.cloud.put("late", Server(id="s", serial=1, host="h1"))
+    world.settle(60, step=20)
+    assert not world.http.get("/healthcheck").json["engine"]
+
+
+def test_a_tenants_stray_server_is_no_sign_of_a_restore(world):
+    network = world.create(pair())
+    world.cloud.put(network["id"], Server(id="copy", serial=1, host="h8"))
+    world.restart()
+    world.settle()
+    assert (only_item(world)["kind"], world.client.removals()["paused"]) == ("server", None)

@@ -233,6 +233,7 @@ def test_rejected_requests_are_bounded_in_number_and_kept_out_of_memory(tenants)
     assert request() is None
     for query in ("", "?dry_run=true"):
         assert post(world, "red", shop(), query) == (429, "vne.too_many_refused")
+    assert post(world, "red", shop("x"), "?dry_run=true") == (200, None)
     assert post(world, "blue", shop())[0] == post(world, "red", shop("x"))[0] == 202
 
 
@@ -308,3 +309,27 @@ def test_nothing_that_a_tenant_gets_tells_the_vlan(world):
     assert first["vlan"] == second["vlan"]
     macs = [vm["mac"] for network in (first, second) for vm in network["vms"].values()]
     assert len({mac[3:11] for mac in macs}) == len(macs)
+
+
+@pytest.mark.parametrize("quota", [{"cpu": 16}, {"nodes": 1}])
+def test_vms_that_a_pause_keeps_from_going_count_against_the_quota(world, quota):
+    world.client.set_quota("default", quota)
+    world.create(document({"first": 16}, name="n"))
+    world.client.pause_removals()
+    world.client.update_network("n", document({"second": 16}))
+    world.settle()
+    with pytest.raises(ApiError) as refusal:
+        world.client.update_network("n", document({"third": 16}))
+    assert refusal.value.code == "vne.over_quota"
+    world.client.resume_removals()
+    world.settle()
+    assert world.client.update_network("n", document({"third": 16}))["status"] == "UPDATING"
+
+
+def test_a_tenant_can_change_a_network_that_an_admin_pinned_and_learns_no_host_by_guessing(tenants):
+    tenants.create(pair())
+    client = tenants.tenant("default")
+    for hosts in (("h1", "h3"), ("h7", "h8")):
+        assert client.update_network("pair", pair(hosts=hosts), dry_run=True)["changes"] == []
+    client.update_network("pair", client.network("pair")["request"] | {"lifetime": 60})
+    assert tenants.client.network("pair")["request"] == pair(lifetime=60)

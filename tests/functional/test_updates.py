@@ -218,6 +218,14 @@ def test_an_acknowledged_lifetime_holds_at_once(world, when):
     assert len(world.cloud.disks()) == 2
 
 
+def test_a_lifetime_can_be_extended_during_the_first_build(world):
+    network = world.client.create_network(two(lifetime=5))
+    world.run(jobs=False)
+    world.client.update_network("n", two(lifetime="1h"))
+    world.settle(10)
+    assert world.show(network)["status"] == "ACTIVE"
+
+
 def test_during_an_update_nothing_but_the_terms_can_be_changed_again(world):
     world.create(two())
     staged(world, three())

@@ -35,9 +35,6 @@ class Subject:
     def set_link(self, a, b, up):
         self._lab.ask("link", a, b, "up" if up else "down")
 
-    def undeliver(self, network):
-        self.disks.delivered -= {vm["server_id"] for vm in network["vms"].values()}
-
     def crash(self, draw):
         """Killing the controller also drops whatever call the daemon has in flight."""
         time.sleep(draw.random() / 5)

@@ -104,6 +104,7 @@ class _State:
         text = "Networks, servers and rows that wait for an operator's word."
         yield GaugeMetricFamily("vne_set_aside", text, value=len(books.set_aside))
         counts: Counter[str] = Counter(network.status for network in books.networks.values())
+        counts[Status.DEGRADED] += len(books.bad_rows)
         with self._parts.database.reading() as reader:
             for backlog in reader.backlogs():
                 counts[backlog.status] += backlog.rows if backlog.status in HOLDING_NOTHING else 0

@@ -145,20 +145,20 @@ def _earlier(call: Call, reader: Reader, network: Network) -> Row | None:
     return row
 
 
-def _require_admissible(call: Call, reader: Reader, network: Network) -> None:
-    _, status = reader.namesake(call.project_id, network.name) or (None, Status.REJECTED)
+def _require_admissible(call: Call, reader: Reader, network: Network) -> str:
+    """Returns the id of a rejected network of its name, which it replaces."""
+    namesake, status = reader.namesake(call.project_id, network.name) or ("", Status.REJECTED)
     if status != Status.REJECTED:
         detail = f"a network called {network.name!r} exists already, and is {status}"
         raise Problem(409, "name_in_use", detail)
-    quotas.require_place_in_queue(call, reader, len(order_text(network.order)))
+    quotas.require_place_in_queue(call, reader, len(order_text(network.order)), namesake)
     quotas.require_room(call, reader, call.project_id, network.request)
+    return namesake
 
 
 def _enqueue(call: Call, writer: Writer, network: Network) -> Network:
-    namesake, status = writer.namesake(call.project_id, network.name) or ("", None)
-    if status == Status.REJECTED:
+    if namesake := _require_admissible(call, writer, network):
         writer.erase(namesake)
-    _require_admissible(call, writer, network)
     size = f"{len(network.request.nodes)} nodes, {len(network.request.links)} links"
     writer.record(
         [Event(network_id=network.id, time=call.parts.clock(), kind="created", detail=size)]
@@ -172,6 +172,10 @@ def _next_order(call: Call, network: Network, asked: Request) -> Order:
         return call.parts.driver.size(some, call.caller)
 
     known = {node.id for node in network.request.nodes}
+    pins = {node.id: node.host for node in network.order.asked.nodes if node.host}
+    if pins and not call.may("networks:get_placement"):  # who can neither see nor guess them
+        nodes = (dataclasses.replace(n, host=pins.get(n.id, n.host)) for n in asked.nodes)
+        asked = dataclasses.replace(asked, nodes=tuple(nodes))
     _check_pins(call, asked, ignoring=known.difference(network.order.adopted))
     try:
         return next_order(network, asked, size, call.parts.clock())
@@ -190,9 +194,11 @@ def _check_pins(call: Call, request: Request, ignoring: Collection[str] = ()) ->
 
 
 def _require_updatable(call: Call, planned_on: Network, current: Network, terms: bool) -> None:
-    """Its `terms` can be changed during an update too."""
+    """Its `terms` can be changed during a build or an update too."""
     lookup.require_match(call, current)
-    allowed = current.status in _UPDATABLE or (terms and current.status is Status.UPDATING)
+    allowed = current.status in _UPDATABLE or (
+        terms and current.placement and not current.is_leaving
+    )
     if not allowed or current.generation != planned_on.generation:
         detail = f"the network is {current.status}; only an ACTIVE or DEGRADED one can be changed"
         raise Problem(409, "busy", detail)

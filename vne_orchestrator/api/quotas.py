@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.errors import Problem, not_found
 from vne_orchestrator.api.schemas import QuotaLimits
+from vne_orchestrator.db.errors import Unreadable
 from vne_orchestrator.db.queries import Reader
 from vne_orchestrator.formats.documents import parse_json
 from vne_orchestrator.model.fields import Json
@@ -31,7 +32,11 @@ def update(call: Call, project_id: str) -> Json:
     limits = call.body(QuotaLimits)
     given = {field: getattr(limits, field) for field in parse_json(call.request.get_data())}
     with call.parts.database.writing() as writer:
-        writer.set_quota(project_id, dataclasses.replace(_quota(call, writer, project_id), **given))
+        try:
+            quota = _quota(call, writer, project_id)
+        except Unreadable:
+            quota = _default(call)
+        writer.set_quota(project_id, dataclasses.replace(quota, **given))
         return _document(call, writer, project_id)
 
 
@@ -50,10 +55,13 @@ def require_room(
     if quota == Quota():
         return
     used, before = reader.usage(project_id), totals(replacing) if replacing else Totals()
+    # A VM that is replaced counts until it is gone, which a pause of removals can put off.
+    boots = not replacing or not {n.id for n in request.nodes} <= {n.id for n in replacing.nodes}
     for name in _COUNTED:
         limit, more = getattr(quota, name), getattr(totals(request), name) - getattr(before, name)
-        if limit is not None and more > max(_counted(name, limit) - getattr(used, name), 0):
-            raise _over_quota(name, more, getattr(used, name), limit, "its")
+        grows = more > 0 or (boots and replacing and name in ("cpu", "nodes"))
+        if limit is not None and grows and getattr(used, name) + more > _counted(name, limit):
+            raise _over_quota(name, max(more, 0), getattr(used, name), limit, "its")
 
 
 def check_cloud_limits(call: Call, request: Request, replacing: Request | None = None) -> bool:
@@ -82,9 +90,9 @@ def check_cloud_limits(call: Call, request: Request, replacing: Request | None =
     return removes_first
 
 
-def require_place_in_queue(call: Call, reader: Reader, size: int) -> None:
+def require_place_in_queue(call: Call, reader: Reader, size: int, replacing: str) -> None:
     """Requests that wait, were refused or have failed hold no room, and so escape the quota."""
-    backlogs = reader.backlogs()
+    backlogs = reader.backlogs(without=replacing)
     ours = [backlog for backlog in backlogs if backlog.project_id == call.project_id]
     queues = {each.project_id: each.rows for each in backlogs if each.status == Status.QUEUED}
     most, waiting = call.conf.admission.max_queue, sum(queues.values())
@@ -138,8 +146,11 @@ def _require(call: Call, rule: str, project_id: str) -> None:
 
 
 def _quota(call: Call, reader: Reader, project_id: str) -> Quota:
-    default = Quota(**{name: call.conf.quota[name] for name in _COUNTED})
-    return reader.quota(project_id) or default
+    return reader.quota(project_id) or _default(call)
+
+
+def _default(call: Call) -> Quota:
+    return Quota(**{name: call.conf.quota[name] for name in _COUNTED})
 
 
 def _document(call: Call, reader: Reader, project_id: str) -> Json:

@@ -66,7 +66,7 @@ def _adopted(call: Call, writer: Writer, item: SetAside, name: str | None, owner
             raise Problem(409, "busy", "its network is being changed; try again when it is at rest")
         network = adoption.as_node(item, row)
     elif item.kind is Kind.ROW and isinstance(row, Network):
-        network = row  # it has been mended, or can be written again
+        network = adoption.as_mended(row, call.parts.clock())
     else:
         name = name or item.name or f"network-{item.network_id[:8]}"
         network = adoption.as_network(

@@ -75,8 +75,11 @@ def columns_of(network: Network) -> Json:
     parts = "".join(f',"{key}":{order_text(order)}' for key, order in orders.items())
     text = text_of(network, exclude={"order", "update"}).removesuffix("}") + parts + "}"
     sums = [totals(order.sized) for order in orders.values()]
-    counted = ("bandwidth", "cpu", "nodes", "links")
-    return {name: max(getattr(each, name) for each in sums) for name in counted} | {
+    names = "bandwidth", "cpu", "nodes", "links"
+    counted = {name: max(getattr(each, name) for each in sums) for name in names}
+    counted["nodes"] += len(network.leaving)
+    counted["cpu"] += sum(each.size[0] for each in network.leaving if each.size)
+    return counted | {
         "project_id": network.owner.project_id,
         "name": network.name,
         "status": network.status,
@@ -96,6 +99,9 @@ def order_text(order: Order) -> str:
 def _require_whole(network: Network) -> None:
     """Its parts must fit each other, as the engine takes that for granted."""
     placement, stage = network.placement, network.stage
+    for field in ("created_at", "updated_at", "started_at"):
+        if not 0 <= (getattr(network, field) or 0) < 2**40:
+            raise InvalidInput("is no time", (field,))
     if placement is None:
         if stage or network.status in ("BUILDING", "ACTIVE", "DEGRADED", "UPDATING"):
             raise InvalidInput(f"is required when the status is {network.status}", ("placement",))

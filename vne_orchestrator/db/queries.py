@@ -59,6 +59,7 @@ _BACKLOGS = (
         networks.c.project_id, networks.c.status, sa.func.count(), sa.func.sum(networks.c.size)
     )
     .where(sa.or_(*(networks.c.status == each for each in (Status.QUEUED, *HOLDING_NOTHING))))
+    .where(networks.c.id != sa.bindparam("without"))
     .group_by(networks.c.project_id, networks.c.status)
 )
 _IS_UNCHANGED = _IS_IT & (networks.c.revision == sa.bindparam("revision_read"))
@@ -140,8 +141,9 @@ class Reader:
     def count_live(self) -> int:
         return self._run(_COUNT_LIVE).scalar_one()
 
-    def backlogs(self) -> list[Backlog]:
-        return [Backlog(*row[:3], int(row[3])) for row in self._run(_BACKLOGS)]
+    def backlogs(self, without: str = "") -> list[Backlog]:
+        rows = self._run(_BACKLOGS, {"without": without})
+        return [Backlog(*row[:3], int(row[3])) for row in rows]
 
     def quiet_since(self, status: Status, time: float, limit: int) -> list[str]:
         """The networks in this status that have had no event since."""

@@ -4,6 +4,7 @@ oslo.db opens the file for each transaction. Closing it again folds the write-ah
 which costs far more than the transaction did.
 """
 
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ def pooled_engine(url: sa.URL, synchronous: bool) -> sa.Engine:
     @sa.event.listens_for(engine, "connect")
     def prepare(connection: Any, record: Any) -> None:
         connection.isolation_level = None  # or Python would begin no transaction for a read
+        # SQLite stores any bytes as text, and one such row would fail a query for many.
+        connection.text_factory = functools.partial(str, encoding="utf-8", errors="replace")
         connection.execute(f"PRAGMA synchronous = {'FULL' if synchronous else 'OFF'}")
         record.info["inode"] = inode()
 

@@ -109,6 +109,7 @@ class Reconciler:
         waits = [self._conclude(draft, job) for job in jobs]
         waiting = self._decide(draft, view, news, cloud_answers=survey is not None)
         lost = self._commit(draft)
+        is_refused = NOTICES in lost  # if that lasts, the engine is stuck, and must say so
         self._dismiss(zip(jobs, waits, strict=True), lost)
         busy = bool(waiting) or not (draft.is_empty or lost)
         if news and not (lost or draft.aside):
@@ -127,7 +128,8 @@ class Reconciler:
             self._assess(draft, waiting | lost)
             busy |= self._programming.has_backlog
         self._unassessed |= self._commit(draft)
-        self._keep_house()
+        if not is_refused:
+            self._keep_house()
         return busy or not draft.is_empty
 
     def _read(self) -> Snapshot:
@@ -178,7 +180,7 @@ class Reconciler:
         if news:
             is_surveyed = functools.partial(self._jobs.is_surveyed, survey=news.number)
             traces = functools.partial(self._programming.traces, draft.view)
-            self._bearings.take_in(draft, news.survey, is_surveyed, traces)
+            self._bearings.take_in(draft, news.survey, is_surveyed, traces, self._clock.is_waiting)
             self._admission.foreign_vlans = news.survey.foreign_vlans
         if self._bearings.found or self._clock.uptime > self._began + BEARINGS_PATIENCE:
             self._gate.expire(draft)
@@ -254,7 +256,7 @@ class Reconciler:
     def _keep_house(self) -> None:
         database, clock = self._parts.database, self._clock
         pulse = clock.pulse
-        if clock.uptime >= self._tidy_at and not pulse.expiry_waits:
+        if clock.uptime >= self._tidy_at and not clock.is_waiting:
             more = housekeeping.tidy(database, self.epoch, clock.now)
             self._tidy_at = clock.uptime + (0 if more else housekeeping.INTERVAL)
         if clock.uptime >= self._pulse_at or clock.has_news:

@@ -31,6 +31,7 @@ class Pulse:
     # Networks admitted before `doubted_until` do not expire for `expiry_waits` more seconds.
     expiry_waits: float = 0
     doubted_until: float = 0
+    cut_short: bool = False  # that wait is shorter than the jump was
     resumes: int = 0  # of the pause, when that wait began
 
     def wait_under(self, pause: Pause) -> float:

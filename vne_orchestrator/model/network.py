@@ -77,6 +77,8 @@ class Stage:
 
     placement: Placement
     booking: Booking  # what it needs beyond the network's own placement
+    # Serials of servers that ran before a restore, and so may have been handed to the user.
+    inherited: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

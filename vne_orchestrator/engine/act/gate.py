@@ -49,6 +49,8 @@ class Gate:
             if not self._clock.must_wait(network)
         ]
         doubtful = sum(map(self._clock.fell_due_unseen, due))
+        if doubtful and self._clock.cut_short and not draft.books.pause.scope:
+            draft.pause_for = "lifetimes ended during a jump in time that was too long to wait out"
         if due and self._lets_through(draft, doubtful, "lifetimes ended during a jump in time"):
             for network in due:
                 draft.change(network, status=Status.DELETING, reason=None, update=None)
@@ -106,11 +108,14 @@ class Gate:
 
 
 def _lacks_proof(leaving: Leaving, network: Network, survey: Survey, dead: Collection[str]) -> bool:
-    """An evacuation needs its proof again at the moment that it deletes."""
-    if leaving.warrant is not Warrant.EVACUATED or leaving.host in dead:
+    """An evacuation needs the user's word and its proof again at the moment that it deletes."""
+    if leaving.warrant is not Warrant.EVACUATED:
         return False
-    host, servers = survey.hosts.get(leaving.host), survey.networks.get(network.id, CloudNetwork())
-    return host is None or host.up is None or any(map(leaving.vm.is_served_by, servers.servers))
+    servers = survey.networks.get(network.id, CloudNetwork()).servers
+    if server := next(filter(leaving.vm.is_served_by, servers), None):
+        return not (network.request.evacuate and (server.host or leaving.host) in dead)
+    host = survey.hosts.get(leaving.host)
+    return host is None or host.up is None  # or else its server is gone already
 
 
 def _doomed(vm: Vm, keep_port: bool) -> Iterator[Doomed]:

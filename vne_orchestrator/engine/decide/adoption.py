@@ -44,6 +44,15 @@ def as_network(item: SetAside, name: str, owner: Owner, subnet: str, now: float)
     )
 
 
+def as_mended(network: Network, now: float) -> Network:
+    """Its user could not extend a lifetime that ended meanwhile, so that is dropped."""
+    if network.expires_at is None or network.expires_at > now:
+        return network
+    terms = dataclasses.replace(network.order.asked, lifetime=None)
+    update = network.update and network.update.on_terms_of(terms)
+    return dataclasses.replace(network, order=network.order.on_terms_of(terms), update=update)
+
+
 def as_node(item: SetAside, network: Network) -> Network:
     (server,) = item.servers
     if not _is_whole(server) or server.mac in {vm.mac for vm in network.vms}:

@@ -4,7 +4,8 @@ Until they have, there may be VMs and rules that they know nothing of. The engin
 nothing, and removes no rule that it cannot account for.
 """
 
-from collections.abc import Callable, Iterable
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
 
 from vne_orchestrator.compute.driver import CloudNetwork, Survey
 from vne_orchestrator.engine.decide import strays
@@ -12,7 +13,11 @@ from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.servers import follow_servers
 from vne_orchestrator.engine.observe.observer import NumberedSurvey, Observer
+from vne_orchestrator.engine.observe.view import UNKNOWN
 from vne_orchestrator.fabric.tracing import Trace
+from vne_orchestrator.model.network import Network, Placement, Status
+from vne_orchestrator.model.set_aside import Kind
+from vne_orchestrator.model.vm import Server
 
 _UNKNOWN_VMS = "the cloud has VMs that the database does not know, as after a restore"
 
@@ -41,19 +46,22 @@ class Bearings:
         survey: Survey,
         is_surveyed: Callable[[str], bool],
         traces: Callable[[], Iterable[Trace]],
+        after_a_gap: bool,
     ) -> None:
         """`is_surveyed` tells the networks for which it is not out of date."""
         books = draft.books
+        may_be_restored = not self.ever_found and bool(after_a_gap or books.pause.scope)
         for network in map(draft.networks.__getitem__, filter(is_surveyed, books.networks)):
             if network.placement and not network.is_leaving:
                 with draft.guard(network.id):
                     servers = survey.networks.get(network.id, CloudNetwork()).servers
                     follow_servers(draft, network, servers)
+                    if may_be_restored:
+                        _inherit(draft, draft.networks[network.id], servers)
         strays.sweep(draft, survey, is_surveyed, traces)
-        new = draft.aside.keys() - books.set_aside.keys() - books.bad_rows.keys()
-        if not self.ever_found and any(
-            item.servers for item in filter(None, map(draft.aside.get, new))
-        ):
+        # A tenant can make a stray server, but no network of ours.
+        new = (item for each, item in draft.aside.items() if each not in books.set_aside)
+        if not self.ever_found and any(i and i.kind is Kind.NETWORK and i.servers for i in new):
             draft.pause_for = _UNKNOWN_VMS
         if not draft.aside:
             strays.give_way(draft, self._pools, survey)
@@ -61,3 +69,21 @@ class Bearings:
     def confirm(self, survey: NumberedSurvey) -> None:
         """All that it showed is stored, and what is set aside already was."""
         self._taken_in, self.found, self.ever_found = survey, True, True
+
+
+def _inherit(draft: Draft, network: Network, servers: Sequence[Server]) -> None:
+    """A build that a backup shows in progress may have ended well since. If it fails now, the
+    servers that it had must not go with it."""
+
+    def may_have_run(placement: Placement, node: str) -> bool:
+        ran = any(each.has_run for each in filter(placement.vms[node].is_served_by, servers))
+        return ran or draft.view.host_status(placement.embedding.nodes[node]) == UNKNOWN
+
+    if stage := network.stage:
+        nodes = (node for node in network.staged_nodes if may_have_run(stage.placement, node))
+        serials = tuple(stage.placement.vms[node].serial for node in nodes)
+        draft.change(network, stage=dataclasses.replace(stage, inherited=serials))
+    elif network.status is Status.BUILDING and any(
+        may_have_run(network.placed, node) for node in network.placed.vms
+    ):
+        draft.change(network, status=Status.UPDATING)  # which a failure only degrades

@@ -68,20 +68,20 @@ def _heir(network: Network, node: str, servers: Sequence[Server]) -> Server | No
 
 
 def _recall(draft: Draft, network: Network, servers: Sequence[Server]) -> Network:
-    """A host that returns before its VMs were deleted keeps them."""
+    """Until its server is deleted, an evacuation ends if that turns up on a host that answers, or
+    if the user takes back their word."""
     for leaving in network.leaving:
         now = network.placed.vms.get(leaving.node)
-        if (
-            leaving.warrant is Warrant.EVACUATED
-            and now
-            and (now.mac, now.state) == (leaving.vm.mac, VmState.PLANNED)
-            and draft.view.host_answers(leaving.host)
-            and any(map(leaving.vm.is_served_by, servers))
-        ):
-            draft.note(network, "evacuation_undone", f"{leaving.host} is back with {leaving.node}")
+        server = next(filter(leaving.vm.is_served_by, servers), None)
+        if leaving.warrant is not Warrant.EVACUATED or not (server and now):
+            continue
+        host = server.host or leaving.host
+        is_void = draft.view.host_answers(host) or not network.request.evacuate
+        if is_void and (now.mac, now.state) == (leaving.vm.mac, VmState.PLANNED):
+            draft.note(network, "evacuation_undone", f"{leaving.node} keeps its server, on {host}")
             vm = leaving.vm
             vm = dataclasses.replace(vm, state=VmState.RUNNING) if vm.has_run else vm
             draft.place(network, vms={**network.placed.vms, leaving.node: vm})
             draft.change(network, leaving=tuple(e for e in network.leaving if e is not leaving))
-            network = relocation.follow(draft, network, {leaving.node: leaving.host})
+            network = relocation.follow(draft, network, {leaving.node: host})
     return network

@@ -13,7 +13,7 @@ from vne_orchestrator.embedding.ledger import Usage
 from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.observe.books import booking_of, held_by
-from vne_orchestrator.engine.observe.view import UNKNOWN, View
+from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.fabric.tracing import Trace
 from vne_orchestrator.model.embedding import Path, Route
 from vne_orchestrator.model.network import Network
@@ -127,7 +127,7 @@ def _merged(draft: Draft, stored: SetAside, seen: SetAside | None) -> SetAside |
     """The cloud leaves out the servers of a cell that is down, and those are not gone."""
     present = {server.id: server for server in (seen.servers if seen else ())}
     for server in stored.servers:
-        if server.host and draft.view.host_status(server.host) == UNKNOWN:
+        if (host := draft.view.hosts.get(server.host or "")) and host.up is None:
             present.setdefault(server.id, server)
     if seen is None:
         return stored if present or stored.deleting else None

@@ -28,6 +28,7 @@ from vne_orchestrator.model.vm import VmState, Warrant
 
 # A search is made again this often if the books change under it.
 SECOND_LOOKS = 8
+_MANY_SERIALS = 10_000
 _OVERTAKEN = Reason("not_found", "others kept taking the room that was found", NOT_NOW)
 
 
@@ -40,9 +41,6 @@ class Updates:
     def run(self, draft: Draft) -> None:
         updating = [network.id for network in draft.books.unsettled if network.update]
         self._looks = Counter({each: self._looks[each] for each in updating})
-        # After a restore, a cell that is down may hide servers that new VMs would be taken for.
-        if draft.books.pause.scope and any(host.up is None for host in draft.view.hosts.values()):
-            return
         for network in map(draft.networks.__getitem__, updating):
             # A migration has booked paths for the links as they are.
             if network.update and not network.is_leaving and not network.placed.destination:
@@ -86,6 +84,9 @@ class Updates:
 
     def _take(self, draft: Draft, network: Network, embedding: Embedding, first: bool) -> bool:
         """False if the books have changed so that it no longer fits this way."""
+        if not network.stage and any(host.up is None for host in draft.view.hosts.values()):
+            # After a restore, a cell that is down may hide servers that have the next serials.
+            network = draft.place(network, next_serial=network.placed.next_serial + _MANY_SERIALS)
         plan = self._pools.allocate(draft, network, embedding)
         if isinstance(plan, Reason):
             roll_back(draft, network, plan)
@@ -114,6 +115,7 @@ def roll_back(draft: Draft, network: Network, reason: Reason) -> None:
         going = relocation.departures(
             update.sized, stage.placement, network.staged_nodes, Warrant.UNFINISHED
         )
+        going = [each for each in going if each.vm.serial not in stage.inherited]  # set aside
         draft.change_vms(network, network.placed.vms, wired=False)
         draft.change(network, stage=None, leaving=(*network.leaving, *going))
     order = network.order.on_terms_of(update.asked)
@@ -145,7 +147,11 @@ def _stage(draft: Draft, network: Network, plan: Placement, removes_first: bool)
             nodes={n: h for n, h in had.nodes.items() if n in plan.vms}, links=had.links
         )
     more = usage_of(request, plan.embedding) - usage_of(network.request, had)
-    stage = Stage(placement=plan.with_vms(plan.vms, wired=False), booking=booking_of(more))
+    stage = Stage(
+        placement=plan.with_vms(plan.vms, wired=False),
+        booking=booking_of(more),
+        inherited=network.stage.inherited if network.stage else (),
+    )
     hosts = [plan.embedding.nodes[node] for node in to_boot]
     return draft.change_if_room(network, hosts, stage=stage, removes_first=removes_first, **fields)
 

@@ -22,6 +22,7 @@ class Clock:
         self._longest_wait = longest_wait
         self._waits_until = uptime + (last.expiry_waits if last else 0)
         self._doubted_until = last.doubted_until if last else 0
+        self.cut_short = bool(last and last.cut_short)
         self._resumes = last.resumes if last else 0
         self._jump = now - last.time if last and now - last.time > LEAST_GAP else 0
 
@@ -30,15 +31,20 @@ class Clock:
         self.now, self.uptime = now, uptime
         if pause.resumes != self._resumes:  # an operator has looked
             self._resumes, self._waits_until, self._doubted_until = pause.resumes, uptime, 0
-            self.has_news = True
+            self.has_news, self.cut_short = True, False
         if jump := max(self._jump, step if step > LEAST_STEP else 0):
             wait = min(jump, self._longest_wait)
             LOG.warning("The time has jumped by %.0f s, so expiry waits for %.0f s", jump, wait)
+            self.cut_short |= 0 < wait < jump
             self._waits_until = max(self._waits_until, uptime + wait)
             self._jump, self._doubted_until, self.has_news = 0, now, True
 
+    @property
+    def is_waiting(self) -> bool:
+        return self.uptime < self._waits_until
+
     def must_wait(self, network: Network) -> bool:
-        return self.uptime < self._waits_until and (network.started_at or 0) < self._doubted_until
+        return self.is_waiting and (network.started_at or 0) < self._doubted_until
 
     def fell_due_unseen(self, network: Network) -> bool:
         """Its lifetime ended within a jump."""
@@ -50,5 +56,6 @@ class Clock:
             time=self.now,
             expiry_waits=max(self._waits_until - self.uptime, 0),
             doubted_until=self._doubted_until,
+            cut_short=self.cut_short,
             resumes=self._resumes,
         )
