@@ -327,6 +327,8 @@ def test_resuming_ends_the_wait_of_expiry(world):
 
 def test_a_jump_that_is_too_long_to_wait_out_ends_no_lifetime_without_an_operator(world):
     world.create(shop(lifetime="30d"))
+    world.client.resume_removals()  # which was before the jump, and says nothing about it
+    world.run()
     world.now += 40 * DAY
     world.run()
     world.restart()

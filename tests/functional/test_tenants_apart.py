@@ -1,6 +1,7 @@
 """One project cannot stop, starve or crowd out another."""
 
 import gc
+import re
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -126,6 +127,10 @@ def test_a_large_network_gets_its_rules_and_its_repair_in_parts(make_world):
     changes = world.fabric.changes
     world.restart()
     world.settle(20)
+    world.fabric.leave("spine1")
+    world.run()
+    world.fabric.join("spine1")
+    world.settle()
     assert world.fabric.changes == changes
     world.parts.workers.holds = lambda project: True
     world.set_link("leaf1", "spine1", up=False)
@@ -308,6 +313,7 @@ def test_nothing_that_a_tenant_gets_tells_the_vlan(world):
     second = world.create(pair())
     assert first["vlan"] == second["vlan"]
     macs = [vm["mac"] for network in (first, second) for vm in network["vms"].values()]
+    assert all(re.fullmatch(r"06(:[0-9a-f]{2}){5}", mac) for mac in macs)
     assert len({mac[3:11] for mac in macs}) == len(macs)
 
 

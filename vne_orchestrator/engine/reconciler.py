@@ -143,7 +143,7 @@ class Reconciler:
                 self._bearings.lose()
                 self._agenda.cancel_all()
             self._books = books
-            self._cleared &= books.placed
+            self._cleared = books.placed & self._cleared
             self._gate.note(books.pause)
         return books
 
@@ -232,7 +232,7 @@ class Reconciler:
                 self._finish_leaving(draft, network)
             elif network.status in (Status.BUILDING, Status.UPDATING) and not network.update:
                 self._unassessed.add(network.id)
-        for network_id in self._unassessed & books.placed - not_yet:
+        for network_id in books.placed & (self._unassessed - not_yet):
             if not (network := books.networks[network_id]).is_leaving:
                 with draft.guard(network_id):
                     servers = found.get(network_id, CloudNetwork()).servers

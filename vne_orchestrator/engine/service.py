@@ -4,7 +4,6 @@ import gc
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 from oslo_config import cfg
 
@@ -29,16 +28,15 @@ class Service:
 
     def start(self) -> None:
         observer, stopping = self.parts.observer, self._stopping
+        self.parts.workers.prepare()
         _thread("fabric", observer.watch_fabric, stopping)
         _thread("cloud", observer.watch_cloud, stopping, self._survey_interval)
-        with ThreadPoolExecutor(1) as beside:
-            workers = beside.submit(self.parts.workers.open)
-            warm_up_repairs()
-            workers.result()
+        warm_up_repairs()
         calm_the_collector()
         sys.setswitchinterval(_TIME_SLICE)
         if self._leadership:
             self._engine = _thread("leadership", self._leadership.run, stopping)
+        self.parts.workers.open()
 
     def stop(self) -> None:
         """Lets the pass end and gives up the lock. VMs and rules stay as they are."""

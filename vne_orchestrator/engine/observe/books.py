@@ -4,8 +4,9 @@ import dataclasses
 import functools
 import threading
 from collections import ChainMap, Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, KeysView, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from vne_orchestrator.db.database import Database
 from vne_orchestrator.db.documents import BadRow
@@ -88,12 +89,35 @@ def held_by(network: Network) -> Holdings:
     return Holdings(usage, 1 << network.placement.vlan, ids)
 
 
+class _Subsets(NamedTuple):
+    """Kept up row by row, so that a pass need not look at every network."""
+
+    unsettled: dict[str, Network]
+    placed: dict[str, Network]
+    mortal: dict[str, Network]
+
+    def after(self, changed: Mapping[str, Network | None]) -> "_Subsets":
+        subsets = _Subsets(*(each.copy() for each in self))
+        for network_id, network in changed.items():
+            belongs = (False, False, False)
+            if network:
+                is_settled = network.status is Status.ACTIVE and network.is_at_rest
+                belongs = not is_settled, bool(network.placement), network.expires_at is not None
+            for subset, is_in in zip(subsets, belongs, strict=True):
+                if network and is_in:
+                    subset[network_id] = network
+                else:
+                    subset.pop(network_id, None)
+        return subsets
+
+
 @dataclass(frozen=True, kw_only=True)
 class Snapshot:
     """Never changed, so any thread may keep one."""
 
     deployment: Deployment = Deployment("", 0, -1, -1)  # noqa: RUF009
     networks: Mapping[str, Network] = field(default_factory=dict)  # in order of creation
+    subsets: _Subsets = field(default_factory=lambda: _Subsets({}, {}, {}))
     of_networks: Holdings = field(default_factory=Holdings)
     bad_rows: Mapping[str, BadRow] = field(default_factory=dict)
     drains: tuple[Drain, ...] = ()
@@ -133,22 +157,18 @@ class Snapshot:
         holdings.add(self.apart)
         return holdings
 
-    @functools.cached_property
-    def unsettled(self) -> list[Network]:
+    @property
+    def unsettled(self) -> Collection[Network]:
         """Those on which the engine has work to do, whether or not anything else changes."""
-        return [
-            network
-            for network in self.networks.values()
-            if network.status is not Status.ACTIVE or not network.is_at_rest
-        ]
+        return self.subsets.unsettled.values()
 
-    @functools.cached_property
-    def placed(self) -> set[str]:
-        return {each for each, network in self.networks.items() if network.placement}
+    @property
+    def placed(self) -> KeysView[str]:
+        return self.subsets.placed.keys()
 
-    @functools.cached_property
-    def mortal(self) -> list[Network]:
-        return [network for network in self.networks.values() if network.expires_at is not None]
+    @property
+    def mortal(self) -> Collection[Network]:
+        return self.subsets.mortal.values()
 
 
 class Books:
@@ -192,9 +212,9 @@ class Books:
     def _with_rows(self, known: Snapshot, reader: Reader, deployment: Deployment) -> Snapshot:
         at_hand = ChainMap(self._expected, known.networks)  # type: ignore[arg-type]
         networks, bad_rows = dict(known.networks), dict(known.bad_rows)
-        changed = set()
+        changed: dict[str, None] = {}  # in order of creation
         for row in reader.live_since(known.serial, at_hand, _shunned(known)):
-            changed.add(row.id)
+            changed[row.id] = None
             if isinstance(row, BadRow):
                 networks.pop(row.id, None)
                 bad_rows[row.id] = row
@@ -203,7 +223,7 @@ class Books:
                 networks[row.id] = row
         if reader.count_live() != len(networks) + len(bad_rows):
             for gone in (networks.keys() | bad_rows.keys()) - reader.live_ids():
-                changed.add(gone)
+                changed[gone] = None
                 (networks if gone in networks else bad_rows).pop(gone)
         holdings, freed = known.of_networks.copy(), False
         for old in filter(None, map(known.networks.get, changed)):
@@ -216,6 +236,7 @@ class Books:
             known,
             deployment=deployment,
             networks=networks,
+            subsets=known.subsets.after({each: networks.get(each) for each in changed}),
             bad_rows=bad_rows,
             of_networks=holdings,
             freed=known.freed + freed,

@@ -59,6 +59,10 @@ class Workers:
         for place in range(count):
             self._idle.put(_Worker(self._nursery, place))
 
+    def prepare(self) -> None:
+        """Begins to load the algorithm, which takes a second or two."""
+        self._nursery.launch()
+
     def open(self) -> None:
         """Returns once the algorithm is loaded, so that no request waits for that."""
         self._nursery.open()
@@ -154,9 +158,10 @@ class _Nursery:
     def __init__(self, make_algorithm: Callable[[], Algorithm]) -> None:
         self._make_algorithm = make_algorithm
         self._lock = threading.RLock()
+        self._is_ready = False
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
 
-    def open(self) -> socket.socket:
+    def launch(self) -> socket.socket:
         with self._lock:
             if self._running and self._running[0].poll() is None:
                 return self._running[1]
@@ -167,13 +172,19 @@ class _Nursery:
                 process = subprocess.Popen(
                     command, stdin=subprocess.PIPE, pass_fds=[theirs.fileno()]
                 )
-            self._running = process, ours
+            self._running, self._is_ready = (process, ours), False
             assert process.stdin is not None
             with contextlib.suppress(OSError), process.stdin:
                 pickle.dump((sys.path, pickle.dumps(self._make_algorithm)), process.stdin)
-            if not ours.recv(1):
-                raise Failure("the process for searches did not start; its error is above")
             return ours
+
+    def open(self) -> socket.socket:
+        with self._lock:
+            link = self.launch()
+            if not (self._is_ready or link.recv(1)):
+                raise Failure("the process for searches did not start; its error is above")
+            self._is_ready = True
+            return link
 
     def fork(self, place: int) -> Connection:
         """A new worker, in place of any that had this number."""
