@@ -10,9 +10,10 @@ import psutil
 import pytest
 
 from tests.functional.world import ALGORITHM, World
-from tests.support import eventually, has_ended, pair, shop
+from tests.support import eventually, has_ended, pair, request, shop
 from vne_orchestrator.embedding.algorithm import Settings
-from vne_orchestrator.engine.search.workers import Workers
+from vne_orchestrator.engine.search import tasks
+from vne_orchestrator.engine.search.workers import Search, Workers
 
 
 class Unruly(ALGORITHM):
@@ -92,7 +93,11 @@ def test_one_projects_searches_take_one_worker_and_a_delete_stops_them(tmp_path)
         spinning = [red.create_network(shop(f"spin{n}")) for n in range(3)]
         world.run()
         (worker,) = eventually(lambda: our_workers() - others)
+        ledger = world.parts.observer.view(()).blank_ledger
+        another = Search(tasks.admit, ledger, [request({"a": 1}, name="spin")], {})
+        world.parts.workers.start("red", another, lambda: None)
         assert decided(world, world.tenant("blue").create_network(shop()))["status"] == "ACTIVE"
+        another.cancelled.set()
         red.delete_network(spinning[0]["id"])
         world.run()
         eventually(lambda: has_ended(worker))
