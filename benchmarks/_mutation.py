@@ -23,6 +23,8 @@ SOURCE = ROOT / "vne_orchestrator"
 _LEFT_OUT = ("chaos", "daemon", "databases", "openapi")
 _TESTS = ["tests/functional", *(f"--ignore=tests/functional/test_{n}.py" for n in _LEFT_OUT)]
 _OPTIONS = ["-qq", "-x", "-p", "no:cacheprovider", "--tb=no", "--assert=plain", "--timeout=45"]
+_OPTIONS += ["--disable-plugin-autoload", "-p", "pytest_timeout", "-W", "ignore"]
+_FEW = 6
 _RELOADED = ("tests", *(f"vne_orchestrator.{name}" for name in ("engine", "api", "fabric", "db")))
 
 
@@ -34,21 +36,74 @@ class Mutant(NamedTuple):
 
 
 class Trials:
+    """A mutant that survives costs a run of all tests, so those that a few likely tests have not
+    killed share one run. When that fails, halving finds the mutant that fails the test alone."""
+
     def __init__(self) -> None:
         importlib.import_module("tests.functional.world")  # for its libraries, which take seconds
         self._seconds, self._covering = _forked(_survey)
         self._kills: Counter[tuple[Path, str]] = Counter()
 
-    def killer(self, mutant: Mutant) -> str | None:
-        """The first test that fails, of those that run its lines."""
+    def survivors(self, mutants: list[Mutant]) -> Iterator[Mutant]:
+        pending = [each for each in mutants if not self._kills_it(each, self._tests(each)[:_FEW])]
+        while pending:
+            pool = _compatible(pending)
+            pending = [each for each in pending if each not in pool]
+            tests = sorted(
+                {t for each in pool for t in self._tests(each)}, key=self._seconds.__getitem__
+            )
+            while pool and tests and (failed := _try(pool, tests)):
+                tests = tests[tests.index(failed) :] if failed in tests else tests
+                suspects = [each for each in pool if tests[0] in self._tests(each)]
+                if culprit := self._culprit(suspects, tests[0]):
+                    pool.remove(culprit)
+                else:  # it takes several of them
+                    del tests[0]
+            yield from pool
+
+    def _tests(self, mutant: Mutant) -> list[str]:
+        """Those that run its lines, the likeliest to fail first."""
         by_line = self._covering.get(str(mutant.file), {})
         tests = {test for line in mutant.lines for test in by_line.get(line, ())}
         tests = set(self._seconds) if "" in tests else tests  # it runs on import
-        likely = sorted(tests, key=lambda t: (-self._kills[mutant.file, t], self._seconds[t]))
-        failed = _forked(lambda: _first_failure(mutant, likely)) if likely else None
-        if failed:
+        return sorted(tests, key=lambda t: (-self._kills[mutant.file, t], self._seconds[t]))
+
+    def _kills_it(self, mutant: Mutant, tests: list[str]) -> bool:
+        if failed := _try([mutant], tests):
             self._kills[mutant.file, failed] += 1
-        return failed
+        return bool(failed)
+
+    def _culprit(self, suspects: list[Mutant], test: str) -> Mutant | None:
+        while len(suspects) > 1:
+            half = suspects[: len(suspects) // 2]
+            suspects = half if _try(half, [test]) else suspects[len(half) :]
+        return suspects[0] if suspects and self._kills_it(suspects[0], [test]) else None
+
+
+def _compatible(mutants: list[Mutant]) -> list[Mutant]:
+    """As many as can be applied together: no two on one line, and none that moves another's."""
+    pool: list[Mutant] = []
+    for mutant in mutants:
+        others = [each for each in pool if each.file == mutant.file]
+        lengths = {each.code.count("\n") for each in (mutant, *others)}
+        in_place = lengths == {mutant.file.read_text().count("\n")}
+        if not others or (in_place and all({*mutant.lines}.isdisjoint(o.lines) for o in others)):
+            pool.append(mutant)
+    return pool
+
+
+def _code(file: Path, mutants: list[Mutant]) -> str:
+    first, *others = (each for each in mutants if each.file == file)
+    lines = first.code.split("\n")
+    for other in others:
+        for number in other.lines:
+            lines[number - 1] = other.code.split("\n")[number - 1]
+    return "\n".join(lines)
+
+
+def _try(mutants: list[Mutant], tests: list[str]) -> str | None:
+    """The first of the tests that fails."""
+    return _forked(lambda: _first_failure(mutants, tests)) if tests else None
 
 
 def _survey() -> tuple[dict[str, float], dict[str, dict[int, list[str]]]]:
@@ -71,13 +126,14 @@ def _survey() -> tuple[dict[str, float], dict[str, dict[int, list[str]]]]:
     return seconds, {file: data.contexts_by_lineno(file) for file in data.measured_files()}
 
 
-def _first_failure(mutant: Mutant, tests: list[str]) -> str | None:
+def _first_failure(mutants: list[Mutant], tests: list[str]) -> str | None:
     failed: list[str] = []
     order, get_code = {test: n for n, test in enumerate(tests)}, SourceFileLoader.get_code
 
     def mutated(loader: SourceFileLoader, name: str) -> Any:
-        is_it = loader.path == str(mutant.file)
-        return compile(mutant.code, loader.path, "exec") if is_it else get_code(loader, name)
+        if (file := Path(loader.path)) not in {each.file for each in mutants}:
+            return get_code(loader, name)
+        return compile(_code(file, mutants), loader.path, "exec")
 
     class Plugin:
         @pytest.hookimpl(trylast=True)
@@ -89,7 +145,7 @@ def _first_failure(mutant: Mutant, tests: list[str]) -> str | None:
             failed.extend([report.nodeid] * report.failed)
 
     SourceFileLoader.get_code = mutated  # type: ignore[assignment, method-assign]
-    status = pytest.main([*_OPTIONS, *_TESTS], [Plugin()])
+    status = pytest.main([*_OPTIONS, *{test.partition("::")[0] for test in tests}], [Plugin()])
     return next(iter(failed), "import") if status else None
 
 

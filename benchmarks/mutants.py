@@ -4,7 +4,6 @@ mutmut makes the mutants. Those that change a text, or put None in place of a va
 the first do no harm, and nearly all of the others crash at once.
 """
 
-import os
 import random
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +15,7 @@ from mutmut.mutation.file_mutation import create_mutations
 from benchmarks import Figure
 from benchmarks._mutation import SOURCE, Mutant, Trials
 
-SAMPLE, SEED = 150, int(os.environ.get("VNE_MUTANTS_SEED", 0))
+SAMPLE, SEED = 150, 0
 # These run only in other processes, where a mutant does not reach.
 ELSEWHERE = ("worker.py", "service.py", "parts.py", "checkup.py")
 BREAKS = {
@@ -63,18 +62,15 @@ BREAKS = {
 
 def run() -> Iterator[Figure]:
     trials = Trials()
-    for what, (name, old, new) in BREAKS.items():
-        killer = trials.killer(_broken(SOURCE / name, old, new, what))
-        yield Figure(f"noticed: {what}", killer not in (None, "import"), at_least=1)
+    breaks = [_broken(SOURCE / name, old, new, what) for what, (name, old, new) in BREAKS.items()]
+    missed = list(trials.survivors(breaks))
+    yield from (Figure(f"noticed: {each.what}", each not in missed, at_least=1) for each in breaks)
     files = [file for file in sorted(SOURCE.glob("engine/**/*.py")) if file.name not in ELSEWHERE]
     found = [each for file in (*files, SOURCE / "fabric/builder.py") for each in _mutations(file)]
-    killed = 0
-    for file, module, mutation in random.Random(SEED).sample(found, SAMPLE):
-        mutant = _mutant(file, module, mutation)
-        if trials.killer(mutant):
-            killed += 1
-        else:
-            yield Figure(f"survived: {mutant.what}", 1)
+    killed, sample = SAMPLE, [_mutant(*each) for each in random.Random(SEED).sample(found, SAMPLE)]
+    for mutant in trials.survivors(sample):
+        killed -= 1
+        yield Figure(f"survived: {mutant.what}", 1)
     yield Figure("mutants", len(found))
     yield Figure(f"killed, of a random {SAMPLE}", 100 * killed / SAMPLE, "%")
 
@@ -82,7 +78,8 @@ def run() -> Iterator[Figure]:
 def _broken(file: Path, old: str, new: str, what: str) -> Mutant:
     code = file.read_text()
     line = code.count("\n", 0, code.index(old)) + 1
-    return Mutant(file, range(line, line + 1), code.replace(old, new), what)
+    last = code.count("\n", 0, code.rindex(old)) + 1
+    return Mutant(file, range(line, last + 1), code.replace(old, new), what)
 
 
 def _mutations(file: Path) -> Iterator[tuple[Path, libcst.Module, Any]]:
