@@ -23,7 +23,7 @@ SOURCE = ROOT / "vne_orchestrator"
 _LEFT_OUT = ("chaos", "daemon", "databases", "openapi")
 _TESTS = ["tests/functional", *(f"--ignore=tests/functional/test_{n}.py" for n in _LEFT_OUT)]
 _OPTIONS = ["-qq", "-x", "-p", "no:cacheprovider", "--tb=no", "--assert=plain", "--timeout=45"]
-_OPTIONS += ["--disable-plugin-autoload", "-p", "pytest_timeout", "-W", "ignore"]
+_OPTIONS += ["--disable-plugin-autoload", "-p", "pytest_timeout", "-p", "xdist.plugin"]
 _FEW = 6
 _RELOADED = ("tests", *(f"vne_orchestrator.{name}" for name in ("engine", "api", "fabric", "db")))
 
@@ -42,6 +42,8 @@ class Trials:
     def __init__(self) -> None:
         importlib.import_module("tests.functional.world")  # for its libraries, which take seconds
         self._seconds, self._covering = _forked(_survey)
+        if _try([], list(self._seconds)[:1]):
+            raise RuntimeError("a trial fails without any mutant")
         self._kills: Counter[tuple[Path, str]] = Counter()
 
     def survivors(self, mutants: list[Mutant]) -> Iterator[Mutant]:
