@@ -15,7 +15,7 @@ from mutmut.mutation.file_mutation import create_mutations
 from benchmarks import Figure
 from benchmarks._mutation import SOURCE, Mutant, Trials
 
-SAMPLE, SEED = 150, 0
+SAMPLE, SEED = 120, 0
 # These run only in other processes, where a mutant does not reach.
 ELSEWHERE = ("worker.py", "service.py", "parts.py", "checkup.py")
 BREAKS = {

@@ -1,5 +1,6 @@
 """The threads of a running daemon."""
 
+import ctypes
 import gc
 import sys
 import threading
@@ -12,6 +13,7 @@ from vne_orchestrator.engine.leadership import Leadership
 from vne_orchestrator.engine.parts import assemble
 
 _PATIENCE = 10.0
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
 # After each system call, a repair waits this long for a thread that is reading a large request.
 _TIME_SLICE = 0.0005
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
@@ -28,6 +30,7 @@ class Service:
 
     def start(self) -> None:
         observer, stopping = self.parts.observer, self._stopping
+        _return_large_blocks()
         self.parts.workers.prepare()
         _thread("fabric", observer.watch_fabric, stopping)
         _thread("cloud", observer.watch_cloud, stopping, self._survey_interval)
@@ -52,6 +55,13 @@ def calm_the_collector() -> None:
     """Python would otherwise walk every library and every rule again for each few requests."""
     gc.freeze()
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+
+
+def _return_large_blocks() -> None:
+    """Once glibc has freed a large block, it keeps all of that size, in each thread's own arena."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 2**18)
+        mallopt(_M_ARENA_MAX, 2)
 
 
 def _thread(name: str, target: Callable[..., None], *args: object) -> threading.Thread:

@@ -32,7 +32,7 @@ _NICENESS = 5
 class Order(NamedTuple):
     task: str
     ledger: Ledger | dict[str, Any]  # whole, or what differs from the last whole one
-    arguments: tuple[Any, ...]
+    arguments: bytes  # pickled
     seconds: float  # of CPU time for each result
 
 
@@ -77,13 +77,13 @@ def _work(algorithm: Algorithm, daemon: Connection) -> None:
     while True:
         order: Order = daemon.recv()
         whole = order.ledger if isinstance(order.ledger, Ledger) else whole
-        ledger = whole.copy()
+        ledger, arguments = whole.copy(), pickle.loads(order.arguments)
         if isinstance(order.ledger, dict):
             vars(ledger).update(order.ledger)
         try:
             # With no handler, the signal ends the process even inside compiled code.
             signal.setitimer(signal.ITIMER_PROF, order.seconds)
-            for result in getattr(tasks, order.task)(algorithm, ledger, *order.arguments):
+            for result in getattr(tasks, order.task)(algorithm, ledger, *arguments):
                 signal.setitimer(signal.ITIMER_PROF, 0)
                 daemon.send((RESULT, result))
                 signal.setitimer(signal.ITIMER_PROF, order.seconds)

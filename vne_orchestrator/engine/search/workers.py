@@ -29,6 +29,7 @@ GRACE = 0.5
 # A worker stops itself by its CPU time. On a busy machine that may be this many times as long.
 _SLOWNESS = 4
 _GLANCE = 0.02
+_LARGE_ORDER = 2**18
 
 
 class Search(Generic[T]):
@@ -106,8 +107,10 @@ class _Worker:
         for _ in range(2):  # once more if something else ended it, as for want of memory
             search.results.clear()
             try:
-                self._send(search, seconds)
+                size = self._send(search, seconds)
                 if self._receive(search, seconds):
+                    if size > _LARGE_ORDER:  # a process keeps the memory that it has once needed
+                        self._replace()
                     return
             except (EOFError, OSError):
                 if time.monotonic() - self._heard_at < seconds:
@@ -118,13 +121,16 @@ class _Worker:
             return
         search.fail("ended its process")
 
-    def _send(self, search: Search[Any], seconds: float) -> None:
+    def _send(self, search: Search[Any], seconds: float) -> int:
+        """Returns the size of the task's arguments, in bytes."""
         connection, ledger = self._connection or self._replace(), search.ledger
         self._heard_at = time.monotonic()
         known = ledger.substrate is self._substrate
         sent = {name: getattr(ledger, name) for name in worker.BOOKED} if known else ledger
-        connection.send(worker.Order(search.task.__name__, sent, search.arguments, seconds))
+        arguments = pickle.dumps(search.arguments)
+        connection.send(worker.Order(search.task.__name__, sent, arguments, seconds))
         self._substrate = ledger.substrate
+        return len(arguments)
 
     def _receive(self, search: Search[Any], seconds: float) -> bool:
         """False if it is late, or no longer wanted."""
