@@ -43,6 +43,8 @@ _QUOTA = sa.select(quotas.c.document).where(quotas.c.project_id == sa.bindparam(
 _STATE = sa.select(engine_state.c.document).where(engine_state.c.id == sa.bindparam("which"))
 _IS_LIVE = sa.and_(*(networks.c.status != status for status in HOLDING_NOTHING))
 _COUNT_LIVE = sa.select(sa.func.count()).where(_IS_LIVE)
+_LIVE_IDS = sa.select(networks.c.id).where(_IS_LIVE)
+_LIVE_AMONG = _LIVE_IDS.where(networks.c.id.in_(sa.bindparam("ids", expanding=True)))
 _IS_IT = networks.c.id == sa.bindparam("network_id")
 _HEAD = sa.select(*(networks.c[c] for c in ("id", "name", "project_id", "vlan", "revision")))
 _ROWS = _HEAD.add_columns(networks.c.position, networks.c.document)
@@ -135,8 +137,9 @@ class Reader:
             for row in rows
         ]
 
-    def live_ids(self) -> set[str]:
-        return set(self._run(sa.select(networks.c.id).where(_IS_LIVE)).scalars())
+    def live_ids(self, among: Sequence[str] | None = None) -> set[str]:
+        found = self._run(_LIVE_IDS) if among is None else self._run(_LIVE_AMONG, {"ids": among})
+        return set(found.scalars())
 
     def count_live(self) -> int:
         return self._run(_COUNT_LIVE).scalar_one()

@@ -189,11 +189,7 @@ class Reconciler:
         self._mending.dead_hosts = dead = self._outages.dead
         serial, seen_view, seen_dead = self._examined
         serial = serial if view is seen_view and dead == seen_dead else -1
-        networks = books.networks.values() if serial != books.serial else ()
-        suspects = [
-            *(network.id for network in networks if network.revision > serial),
-            *draft.changed,
-        ]
+        suspects = [*(network.id for network in books.written_after(serial)), *draft.changed]
         self._mending.examine(draft, suspects)
         self._examined = books.serial, view, dead
         self._unassessed.update(books.networks if news else suspects)

@@ -125,9 +125,9 @@ class Tables:
         """New rules go in everywhere before any old one changes, and removal comes last."""
         tables = [self._table(dpid) for dpid in topology.switches]
         self._read(tables, topology, now)
+        tables = [table for table in tables if table.dirty]
         for table in tables:
-            if table.dirty:
-                table.spare(self._spares)
+            table.spare(self._spares)
         self._lingers_until = {o: due for o, due in self._lingers_until.items() if due > now}
         held_back = {owner for owner, (_, due) in self._refusals.items() if due > now}
         for verb in ("add", "change"):

@@ -128,7 +128,10 @@ class Programming:
             del self._feeds[network_id]
             self._hungry.pop(network_id, None)
         taken = {network.id for network in books.unsettled if gate.takes(books.pause, network)}
-        for network_id, network in books.networks.items():
+        before, networks = self._books, books.networks
+        if before and not changed_ports and before.deployment.notices == books.deployment.notices:
+            networks = {network.id: network for network in books.written_after(before.serial)}
+        for network_id, network in networks.items():
             placement = None if network_id in taken else network.placement
             feed = self._feeds.get(network_id)
             if (feed.placement if feed else None) is placement and not (feed and changed_ports):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import threading
 from collections import ChainMap, Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, KeysView, Mapping
@@ -16,6 +17,8 @@ from vne_orchestrator.model.engine_state import Pause
 from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.network import Booking, Drain, Network, Placement, Status
 from vne_orchestrator.model.set_aside import Kind, SetAside
+
+_FEW = 100  # ids in one statement
 
 
 @dataclass
@@ -95,15 +98,20 @@ class _Subsets(NamedTuple):
     unsettled: dict[str, Network]
     placed: dict[str, Network]
     mortal: dict[str, Network]
+    by_revision: dict[str, Network]  # all of them, the one written last at the end
 
     def after(self, changed: Mapping[str, Network | None]) -> "_Subsets":
         subsets = _Subsets(*(each.copy() for each in self))
+        for network_id in changed:
+            subsets.by_revision.pop(network_id, None)
+        written = sorted(filter(None, changed.values()), key=lambda network: network.revision)
+        subsets.by_revision.update((network.id, network) for network in written)
         for network_id, network in changed.items():
             belongs = (False, False, False)
             if network:
                 is_settled = network.status is Status.ACTIVE and network.is_at_rest
                 belongs = not is_settled, bool(network.placement), network.expires_at is not None
-            for subset, is_in in zip(subsets, belongs, strict=True):
+            for subset, is_in in zip(subsets, belongs, strict=False):
                 if network and is_in:
                     subset[network_id] = network
                 else:
@@ -117,7 +125,7 @@ class Snapshot:
 
     deployment: Deployment = Deployment("", 0, -1, -1)  # noqa: RUF009
     networks: Mapping[str, Network] = field(default_factory=dict)  # in order of creation
-    subsets: _Subsets = field(default_factory=lambda: _Subsets({}, {}, {}))
+    subsets: _Subsets = field(default_factory=lambda: _Subsets({}, {}, {}, {}))
     of_networks: Holdings = field(default_factory=Holdings)
     bad_rows: Mapping[str, BadRow] = field(default_factory=dict)
     drains: tuple[Drain, ...] = ()
@@ -170,6 +178,10 @@ class Snapshot:
     def mortal(self) -> Collection[Network]:
         return self.subsets.mortal.values()
 
+    def written_after(self, serial: int) -> list[Network]:
+        latest_first = reversed(self.subsets.by_revision.values())
+        return [*itertools.takewhile(lambda each: each.revision > serial, latest_first)][::-1]
+
 
 class Books:
     def __init__(self, database: Database, is_read_soon: Callable[[], bool]) -> None:
@@ -221,8 +233,12 @@ class Books:
             else:
                 bad_rows.pop(row.id, None)
                 networks[row.id] = row
-        if reader.count_live() != len(networks) + len(bad_rows):
-            for gone in (networks.keys() | bad_rows.keys()) - reader.live_ids():
+        if missing := len(networks) + len(bad_rows) - reader.count_live():
+            likely = [each.id for each in known.unsettled if each.is_leaving][:_FEW]
+            all_gone = set(likely) - reader.live_ids(among=likely)
+            if len(all_gone) != missing:
+                all_gone = (networks.keys() | bad_rows.keys()) - reader.live_ids()
+            for gone in all_gone:
                 changed[gone] = None
                 (networks if gone in networks else bad_rows).pop(gone)
         holdings, freed = known.of_networks.copy(), False
