@@ -16,7 +16,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-LABS = ("openstack", "mininet")
+# By folder, the worker that runs it. One OpenStack at a time is all that two cores can take.
+LABS = {"openstack": "openstack", "other_clouds": "openstack", "mininet": "mininet"}
 
 
 def pytest_addoption(parser):
@@ -44,4 +45,4 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.parent.name not in LABS)
     for item in items:
         folder = item.path.parent.name
-        item.add_marker(pytest.mark.xdist_group(folder if folder in LABS else item.path.stem))
+        item.add_marker(pytest.mark.xdist_group(LABS.get(folder, item.path.stem)))

@@ -121,6 +121,29 @@ class Lab:
         self.ask("start", "daemon")
         eventually(self.is_observing)
 
+    @contextlib.contextmanager
+    def configured(self, process, file, text, is_ready):
+        """With more settings for one of the lab's processes meanwhile."""
+        path = self.folder.etc / file
+        before = path.read_text()
+
+        def restart(settings):
+            path.write_text(settings)
+            self.ask("kill", process)
+            self.ask("start", process)
+            eventually(is_ready, 120)
+
+        restart(f"{before}\n{text}")
+        try:
+            yield
+        finally:
+            restart(before)
+
+    def on_host(self, host, *command):
+        """On one of the cloud's compute hosts, with its own Open vSwitch."""
+        within = "ip", "netns", "exec", f"host-{host}", "env", f"OVS_RUNDIR=/run/hosts/{host}"
+        return self.shell(*within, *command)
+
     def _copy(self, source, target):
         with (
             contextlib.closing(sqlite3.connect(self.folder.data / source)) as original,
@@ -242,11 +265,12 @@ class PingStream:
     def __enter__(self):
         self._output = tempfile.NamedTemporaryFile("r")
         # The shell waits for its input to end, and then interrupts the ping that it started.
-        script = f"{self._command} >{self._output.name} & read line; kill -INT $!; wait"
-        namespace = "vm-" + self._sender.mac.replace(":", "")
-        command = ["ip", "netns", "exec", namespace, "bash", "-c", script]
-        argv, environment = launcher.entering(self._sender.folder, command)
-        self._process = subprocess.Popen(argv, env=environment, stdin=subprocess.PIPE)
+        command = ["bash", "-c", f"{self._command} & read line; kill -INT $!; wait"]
+        argv, environment = launcher.entering_vm(self._sender.folder, self._sender.mac, command)
+        with Path(self._output.name).open("w") as output:
+            self._process = subprocess.Popen(
+                argv, env=environment, stdin=subprocess.PIPE, stdout=output
+            )
         self._await_replies(5)
         return self
 

@@ -29,14 +29,15 @@ def shared(path):
     return folder / path
 
 
-def vne(*args, status=0, env=None, program=BIN / "vne", cwd=None):
+def vne(*args, status=0, env=None, program=BIN / "vne", cwd=None, stdin=None):
     done = subprocess.run(
         [program, *map(str, args)],
+        input=stdin,
         capture_output=True,
         text=True,
         env=os.environ | (env or {}),
         cwd=cwd,
-        timeout=550,
+        timeout=1100,
     )
     assert "Traceback" not in done.stderr, done.stderr
     assert status in (None, done.returncode), f"{done.returncode}: {done.stdout}{done.stderr}"

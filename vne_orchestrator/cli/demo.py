@@ -10,7 +10,7 @@ from pathlib import Path
 
 from vne_orchestrator.cli import describe
 from vne_orchestrator.cli.command import DONE, FAILED, Json, reported
-from vne_orchestrator.cli.lab import add_lab_options, progress
+from vne_orchestrator.cli.lab import add_lab_options, cloud_kind, progress
 from vne_orchestrator.client import Client
 from vne_orchestrator.formats.fabrics import generate
 from vne_orchestrator.lab import launcher
@@ -25,7 +25,7 @@ TOPOLOGY = "leaf-spine:2,3,2"
 def _request(name: str, nodes: str, *links: tuple[str, str, int]) -> Json:
     return {
         "name": name,
-        "nodes": [{"id": node, "cpu": 2, "ram": "2GiB"} for node in nodes.split()],
+        "nodes": [{"id": node, "cpu": 1, "ram": "512MiB"} for node in nodes.split()],
         "links": [{"source": a, "target": b, "bandwidth": rate} for a, b, rate in links],
     }
 
@@ -54,6 +54,8 @@ class Demo:
         print("\nTwo tenants ask for a network each")
         shop, studio = self._create(self._a, SHOP), self._create(self._b, STUDIO)
         ours, theirs = Guest.all_of(self._folder, shop), Guest.all_of(self._folder, studio)
+        if launcher.running(self._folder).guests == "qemu":
+            self._show_guests(ours | theirs)
         self._show_isolation(ours, theirs)
         self._show_bandwidth(ours, theirs)
         self._show_repair(shop, ours)
@@ -78,6 +80,12 @@ class Demo:
         addresses = ", ".join(f"{node} {address}" for node, address in network["addresses"].items())
         print(textwrap.indent(f"{addresses}\n{describe.embedding(network['embedding'])}", " " * 10))
         return network
+
+    def _show_guests(self, guests: dict[str, Guest]) -> None:
+        print("\nThe guests boot, which takes minutes under emulation")
+        for node, guest in guests.items():
+            name, _, kernel = guest.run("uname", "-nr").strip().partition(" ")
+            self._check(name == node, f"{node} calls itself {name}, and runs Linux {kernel}")
 
     def _show_isolation(self, shop: dict[str, Guest], studio: dict[str, Guest]) -> None:
         print("\nWho reaches whom, at full MTU")
@@ -138,7 +146,7 @@ def _run(args: argparse.Namespace) -> int:
             draw(generate(TOPOLOGY)),
             topology=TOPOLOGY,
             controller=args.controller,
-            openstack=args.openstack,
+            cloud=cloud_kind(args),
             say=progress(),
         )
         demo = Demo(folder)

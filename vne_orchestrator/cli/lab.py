@@ -9,9 +9,8 @@ from collections.abc import Callable, Sequence
 from vne_orchestrator.cli import describe
 from vne_orchestrator.cli.command import FAILED, Command, Json, Show, add_capacity_defaults
 from vne_orchestrator.cli.offline import SUBSTRATE_HELP, read_substrate
-from vne_orchestrator.compute import netns
 from vne_orchestrator.lab import launcher
-from vne_orchestrator.lab.folder import LabFolder
+from vne_orchestrator.lab.folder import CloudKind, LabFolder
 from vne_orchestrator.model.errors import InvalidInput, suggestion
 
 DEFAULT_TOPOLOGY = "leaf-spine:2,4,2"
@@ -22,8 +21,30 @@ def add_lab_options(parser: argparse.ArgumentParser) -> None:
         "--openstack", action="store_true", help="Boot VMs through a real OpenStack control plane."
     )
     parser.add_argument(
+        "--neutron",
+        choices=("ovn", "ovs"),
+        help="With --openstack: ML2/OVN, or the Open vSwitch agent. Default: ovn.",
+    )
+    parser.add_argument(
+        "--guests",
+        choices=("namespaces", "qemu"),
+        help="With --openstack: what a server is. Default: namespaces, which start quickly.",
+    )
+    parser.add_argument(
+        "--kvm", action="store_true", help="With --guests qemu: use KVM, and not emulation."
+    )
+    parser.add_argument(
         "--controller", choices=("os-ken", "ryu"), default="os-ken", help="Default: %(default)s."
     )
+
+
+def cloud_kind(args: argparse.Namespace) -> CloudKind | None:
+    given = {name: value for name in ("neutron", "guests", "kvm") if (value := getattr(args, name))}
+    if args.kvm and args.guests != "qemu":
+        raise InvalidInput("--kvm needs --guests qemu")
+    if given and not args.openstack:
+        raise InvalidInput(f"--{next(iter(given))} needs --openstack")
+    return CloudKind(**given) if args.openstack else None
 
 
 def progress() -> Callable[[str], None]:
@@ -44,6 +65,8 @@ def _status(folder: LabFolder) -> Json:
         "topology": state.topology,
         "controller": state.controller,
         "openstack": state.keystone_url is not None,
+        "neutron": state.neutron,
+        "guests": state.guests,
         "folder": str(folder.path),
     }
     if state.ready and os.geteuid() == 0:
@@ -84,7 +107,7 @@ class Up(Status):
             blueprint,
             topology=args.topology,
             controller=args.controller,
-            openstack=args.openstack,
+            cloud=cloud_kind(args),
             say=progress(),
         )
         return super().document(args)
@@ -106,11 +129,11 @@ class Shell(Command):
     def take_action(self, parsed_args: argparse.Namespace) -> None:
         words = parsed_args.command
         command = (words[1:] if words[:1] == ["--"] else words) or ["bash"]
-        argv, environment = launcher.entering(LabFolder.chosen(), self.within(parsed_args, command))
+        argv, environment = self.entering(parsed_args, command)
         os.execvpe(argv[0], argv, environment)
 
-    def within(self, args: argparse.Namespace, command: Sequence[str]) -> Sequence[str]:
-        return command
+    def entering(self, args: argparse.Namespace, command: Sequence[str]) -> launcher.Entry:
+        return launcher.entering(LabFolder.chosen(), command)
 
 
 class Exec(Shell):
@@ -121,13 +144,13 @@ class Exec(Shell):
         parser.add_argument("node", metavar="NODE")
         super().add_arguments(parser)
 
-    def within(self, args: argparse.Namespace, command: Sequence[str]) -> Sequence[str]:
+    def entering(self, args: argparse.Namespace, command: Sequence[str]) -> launcher.Entry:
         vms = launcher.ask(LabFolder.chosen(), "vms", args.network)
         if args.node not in vms:
             raise InvalidInput(
                 f"{args.network} has no VM {args.node!r}{suggestion(args.node, vms)}"
             )
-        return ["ip", "netns", "exec", netns.namespace_of(vms[args.node]), *command]
+        return launcher.entering_vm(LabFolder.chosen(), vms[args.node], command)
 
 
 class Link(Command):

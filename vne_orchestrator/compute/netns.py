@@ -3,6 +3,7 @@
 The lab's Nova uses this too, so it imports only the standard library.
 """
 
+import ctypes
 import subprocess
 from pathlib import Path
 
@@ -27,6 +28,23 @@ def vsctl(*arguments: str) -> str:
     return run("ovs-vsctl", f"--timeout={_TIMEOUT - 5}", *arguments)
 
 
+def ip(namespace: str | None, *commands: str) -> None:
+    run(
+        "ip",
+        *(("-netns", namespace) if namespace else ()),
+        "-batch",
+        "-",
+        stdin="\n".join(commands),
+    )
+
+
+def enter(namespace: str) -> None:
+    """Moves the calling thread there."""
+    with Path("/run/netns", namespace).open() as file:
+        if ctypes.CDLL(None).setns(file.fileno(), 0):
+            raise CommandFailed(f"cannot enter the namespace {namespace}")
+
+
 def namespace_of(mac: str) -> str:
     """A VM is found by the MAC address of its first interface."""
     return "vm-" + mac.replace(":", "")
@@ -46,10 +64,10 @@ def add_interface(namespace: str, name: str, mac: str, addresses: list[str]) -> 
     outside.append(
         f"link add {tap_of(mac)} up type veth peer name {name} address {mac} netns {namespace}"
     )
-    run("ip", "-batch", "-", stdin="\n".join(outside))
+    ip(None, *outside)
     inside = [f"address add {address} dev {name}" for address in addresses]
     inside += [f"link set {name} addrgenmode none", f"link set {name} up", "link set lo up"]
-    run("ip", "-netns", namespace, "-batch", "-", stdin="\n".join(inside))
+    ip(namespace, *inside)
     # Open vSwitch's userspace datapath does not finish offloaded checksums.
     run("ip", "netns", "exec", namespace, "ethtool", "-K", name, "tx", "off")
 
@@ -66,7 +84,7 @@ def remove(namespace: str, macs: list[str]) -> None:
     commands = [f"link delete {tap}" for tap in map(tap_of, macs) if has_device(tap)]
     commands += [f"netns delete {namespace}"] if exists(namespace) else []
     if commands:
-        run("ip", "-batch", "-", stdin="\n".join(commands))
+        ip(None, *commands)
 
 
 def has_device(name: str) -> bool:

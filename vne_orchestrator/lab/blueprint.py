@@ -15,7 +15,8 @@ from vne_orchestrator.model.inventory import (
 from vne_orchestrator.model.substrate import Substrate, SubstrateLink, SubstrateNode, claim_name
 
 _DEVICE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,14}")
-TENANT_BRIDGE = "br-tenant"
+# Devices of the lab itself, and of its cloud's hosts.
+_RESERVED = ("lo", "ovs-netdev", "mgmt", "br-mgmt", "br-int", "br-tun", "br-fabric")
 # The access link of a host whose node has no links, in Mbit/s.
 _LONELY = 100
 
@@ -65,7 +66,7 @@ def with_hosts_attached(substrate: Substrate) -> Substrate:
 
 def draw(substrate: Substrate) -> Blueprint:
     """In `substrate`, each host is the source of its one link, which leads to a switch."""
-    devices = {"lo", "ovs-netdev", TENANT_BRIDGE}
+    devices = set(_RESERVED)
 
     def device(*wishes: str) -> str:
         """Linux allows 15 characters."""

@@ -17,20 +17,32 @@ _REQUIREMENTS = Path(__file__).with_name("requirements")
 
 
 def environment(name: str, say: Callable[[str], None]) -> Path:
-    """The folder of `ryu` or `openstack`, installed first if its requirements have changed."""
-    requirements, folder = _REQUIREMENTS / f"{name}.txt", _home() / name
-    wanted, stamp = sys.version + requirements.read_text(), folder / "requirements.installed"
+    """The folder of `ryu`, `openstack` or `libvirt`, installed first if need be."""
+    requirements = _REQUIREMENTS / f"{name}.txt"
+
+    def install(folder: Path) -> None:
+        _uv("venv", "--python", sys.executable, folder)
+        constraints = ["--build-constraints", "ryu-build.txt"] if name == "ryu" else []
+        into = "--python", folder / "bin/python", "--compile-bytecode"
+        _uv("pip", "install", *into, *constraints, "--requirements", requirements.name)
+
+    return cached(name, sys.version + requirements.read_text(), install, say)
+
+
+def cached(
+    name: str, recipe: str, make: Callable[[Path], None], say: Callable[[str], None]
+) -> Path:
+    """A folder that is made again whenever its recipe has changed."""
+    folder = _home() / name
+    stamp = folder / "requirements.installed"
     folder.parent.mkdir(parents=True, exist_ok=True)
     with folder.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not stamp.exists() or stamp.read_text() != wanted:
+        if not stamp.exists() or stamp.read_text() != recipe:
             say(f"Installing {name} into {folder}, once")
             shutil.rmtree(folder, ignore_errors=True)
-            _uv("venv", "--python", sys.executable, folder)
-            constraints = ["--build-constraints", "ryu-build.txt"] if name == "ryu" else []
-            into = "--python", folder / "bin/python", "--compile-bytecode"
-            _uv("pip", "install", *into, *constraints, "--requirements", requirements.name)
-            stamp.write_text(wanted)
+            make(folder)
+            stamp.write_text(recipe)
     return folder
 
 

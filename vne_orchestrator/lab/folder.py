@@ -15,10 +15,18 @@ from vne_orchestrator.model.errors import Failure
 DEFAULT = Path("/var/lib/vne-lab")
 # Within the lab the folder is mounted here, so no setting has to quote its real path.
 INSIDE = Path("/run/lab")
+HOSTS = Path("/run/hosts")  # the sockets of each of the cloud's compute hosts
 API_PORT, CONTROLLER_PORT, OPENFLOW_PORT, KEYSTONE_PORT = 9876, 9877, 6653, 5000
 
 _LOCK, _STATE = "vne-lab.lock", "state.json"
 _PARTS = ("data", "etc", "log")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CloudKind:
+    neutron: str = "ovn"  # or ovs
+    guests: str = "namespaces"  # or qemu
+    kvm: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +35,8 @@ class State:
     keystone_url: str | None
     controller: str
     topology: str
+    neutron: str | None = None
+    guests: str = "namespaces"
     pid: int = 0  # of its first process, as the machine sees it
     ready: bool = False
 

@@ -1,6 +1,7 @@
 """Starting, entering and ending a lab, from outside its namespaces."""
 
 import contextlib
+import dataclasses
 import json
 import os
 import select
@@ -15,13 +16,16 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from vne_orchestrator.compute import netns
 from vne_orchestrator.lab.environments import environment
-from vne_orchestrator.lab.folder import API_PORT, INSIDE, LabFolder, State
+from vne_orchestrator.lab.folder import API_PORT, INSIDE, CloudKind, LabFolder, State
 from vne_orchestrator.model import extras
 from vne_orchestrator.model.errors import Failure, InvalidInput
 
 if TYPE_CHECKING:
     from vne_orchestrator.lab.blueprint import Blueprint
+
+Entry = tuple[list[str], dict[str, str]]  # a command line and its environment
 
 CONTROL_SOCKET = "control.sock"
 SYSTEM_PATH = os.pathsep.join(("/usr/local/sbin", "/usr/sbin", "/sbin", "/usr/lib/rabbitmq/bin"))
@@ -39,6 +43,24 @@ _CLOUD_NEEDS = {
     "mariadbd": "mariadb-server",
     "rabbitmq-server": "rabbitmq-server",
     "memcached": "memcached",
+    "busybox": "busybox",
+}
+_KIND_NEEDS = {
+    "ovn": {"ovn-northd": "ovn-central", "ovn-controller": "ovn-host"},
+    "ovs": {"conntrack": "conntrack", "iptables": "iptables"},
+    "namespaces": {},
+    "qemu": {
+        "libvirtd": "libvirt-daemon libvirt-daemon-driver-qemu libvirt-dev",
+        "virsh": "libvirt-clients",
+        "qemu-system-x86_64": "qemu-system-x86",
+        "qemu-img": "qemu-utils",
+        "genisoimage": "genisoimage",
+        "mmdebstrap": "mmdebstrap debian-archive-keyring",
+        "mke2fs": "e2fsprogs",
+        "lz4": "lz4",
+        "gcc": "gcc python3-dev",
+        "pkg-config": "pkg-config",
+    },
 }
 
 
@@ -48,17 +70,17 @@ def up(
     *,
     topology: str,
     controller: str,
-    openstack: bool,
+    cloud: CloudKind | None,
     say: Callable[[str], None],
 ) -> State:
     from vne_orchestrator.model.fields import to_document
 
-    _require_tools(_NEEDS | _CLOUD_NEEDS if openstack else _NEEDS)
+    _require_tools(cloud)
+    openstack = cloud is not None
     with contextlib.ExitStack() as handed_over:
         lock = folder.claim()
         handed_over.callback(os.close, lock)
-        needed = ["ryu"] * (controller == "ryu") + ["openstack"] * openstack
-        environments = {name: str(environment(name, say)) for name in needed}
+        environments = _environments(controller, cloud, say)
         listeners = [
             handed_over.enter_context(_listen(port)) for port in (API_PORT, 0)[: 1 + openstack]
         ]
@@ -71,7 +93,9 @@ def up(
                 "keystone_url": f"{urls[1]}/v3" if openstack else None,
                 "controller": controller,
                 "topology": topology,
+                **({"neutron": cloud.neutron, "guests": cloud.guests} if cloud else {}),
             },
+            "cloud": cloud and dataclasses.asdict(cloud),
             "blueprint": to_document(blueprint),
             "environments": environments,
             "listeners": [listener.fileno() for listener in listeners],
@@ -141,7 +165,7 @@ def ask(folder: LabFolder, *words: str) -> Any:
     return answer["result"]
 
 
-def entering(folder: LabFolder, command: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+def entering(folder: LabFolder, command: Sequence[str]) -> Entry:
     """The command line and the environment that run `command` beside the switches."""
     from vne_orchestrator.lab.switches import OVS_ENVIRONMENT
 
@@ -155,6 +179,16 @@ def entering(folder: LabFolder, command: Sequence[str]) -> tuple[list[str], dict
     # nsenter would keep a directory of the machine's mounts; env enters the lab's of that name.
     nsenter = ["nsenter", f"--target={pid}", "--net", "--mount", "--pid"]
     return [*nsenter, "env", f"--chdir={Path.cwd()}", "--", *command], settings
+
+
+def entering_vm(folder: LabFolder, mac: str, command: Sequence[str]) -> Entry:
+    """The same for a command in the VM whose first interface has this address."""
+    if running(folder).guests == "namespaces":
+        return entering(folder, ["ip", "netns", "exec", netns.namespace_of(mac), *command])
+    data = LabFolder(INSIDE).data
+    agent = [f"{data}/libvirt/bin/python", "-Pm", "vne_orchestrator.lab.guests.agent", mac]
+    argv, settings = entering(folder, [*agent, *command])
+    return argv, settings | {"PYTHONPATH": f"{data}/python"}
 
 
 def require_root() -> None:
@@ -174,7 +208,23 @@ def _clean_environment() -> dict[str, str]:
     return kept | {"PATH": os.pathsep.join((kept.get("PATH", os.defpath), SYSTEM_PATH))}
 
 
-def _require_tools(needs: dict[str, str]) -> None:
+def _environments(
+    controller: str, cloud: CloudKind | None, say: Callable[[str], None]
+) -> dict[str, str]:
+    from vne_orchestrator.lab.guests import image
+
+    has_guests = cloud is not None and cloud.guests == "qemu"
+    wanted = {"ryu": controller == "ryu", "openstack": cloud, "libvirt": has_guests}
+    found = {name: str(environment(name, say)) for name, needed in wanted.items() if needed}
+    return found | ({"guest": str(image.folder(say))} if has_guests else {})
+
+
+def _require_tools(cloud: CloudKind | None) -> None:
+    needs = _NEEDS
+    if cloud:
+        needs = needs | _CLOUD_NEEDS | _KIND_NEEDS[cloud.neutron] | _KIND_NEEDS[cloud.guests]
+        if cloud.kvm and not Path("/dev/kvm").exists():
+            raise Failure("--kvm needs /dev/kvm, which this machine lacks")
     extras.require("mininet", "the lab")
     path = _clean_environment()["PATH"]
     if missing := [package for tool, package in needs.items() if not shutil.which(tool, path=path)]:

@@ -8,13 +8,13 @@ import string
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 
 from vne_orchestrator.lab.folder import LabFolder
 from vne_orchestrator.model.errors import Failure
 
 PATIENCE = 600.0
+TEMPLATES = Path(__file__).with_name("templates")
 _LOG_LINES = 12
 
 Argv = list[str | Path]
@@ -98,5 +98,4 @@ class Processes:
 
 
 def template(name: str, **values: object) -> str:
-    text = resources.files("vne_orchestrator.lab").joinpath("templates", name).read_text()
-    return string.Template(text).substitute(values)
+    return string.Template((TEMPLATES / name).read_text()).substitute(values)

@@ -24,7 +24,7 @@ from vne_orchestrator.fabric.controller import Controller, ControllerError
 from vne_orchestrator.lab import folder as places
 from vne_orchestrator.lab import switches
 from vne_orchestrator.lab.blueprint import Blueprint
-from vne_orchestrator.lab.folder import LabFolder, State
+from vne_orchestrator.lab.folder import CloudKind, LabFolder, State
 from vne_orchestrator.lab.launcher import CONTROL_SOCKET
 from vne_orchestrator.lab.processes import Argv, Processes, template
 from vne_orchestrator.lab.relay import relay
@@ -40,6 +40,7 @@ class Lab:
         self._state = state
         self._blueprint = from_document(Blueprint, orders["blueprint"])
         self._environments = {name: Path(path) for name, path in orders["environments"].items()}
+        self._cloud = orders["cloud"] and CloudKind(**orders["cloud"])
         self._processes = Processes(self._folder)
         self._database = Database(f"sqlite:///{self._folder.data}/vne.sqlite")
         self._token = secrets.token_hex(16)
@@ -47,11 +48,11 @@ class Lab:
     def start(self, say: Callable[[str], None]) -> None:
         processes, inventory = self._processes, self._blueprint.inventory
         cloud = None
-        if "openstack" in self._environments:
+        if self._cloud:
             from vne_orchestrator.lab.cloud.control_plane import ControlPlane
 
             cloud = ControlPlane(
-                self._folder, processes, self._environments["openstack"], inventory
+                self._folder, processes, self._environments, self._blueprint, self._cloud
             )
         self._write_settings(cloud.daemon_settings() if cloud else "")
         say(f"Starting the controller under {self._state.controller}")
@@ -82,7 +83,8 @@ class Lab:
             self._processes.kill(arguments[0])
         elif verb == "start":
             self._processes.start_again(arguments[0])
-            self._processes.wait_for_port(arguments[0], _PORTS[arguments[0]])
+            if arguments[0] in _PORTS:
+                self._processes.wait_for_port(arguments[0], _PORTS[arguments[0]])
         elif verb == "link" and not switches.set_link(
             self._blueprint, set(arguments[:2]), arguments[2]
         ):

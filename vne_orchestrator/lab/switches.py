@@ -1,6 +1,7 @@
 """A private Open vSwitch, and Mininet on it."""
 
 import os
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +19,23 @@ WIDEST_SHAPED = 1000
 _FIRST_HOST_DPID = 1 << 32
 
 
-def start_open_vswitch(processes: Processes) -> None:
-    RUN_DIR.mkdir()
+def start_open_vswitch(
+    processes: Processes, run: Path = RUN_DIR, prefix: str = "", within: Sequence[str] = ()
+) -> None:
+    """A compute host's has a folder of its own, and a command that enters the host."""
     os.environ.update(OVS_ENVIRONMENT)
-    database, socket = RUN_DIR / "conf.db", RUN_DIR / "db.sock"
-    processes.run("ovsdb-server", ["ovsdb-tool", "create", database])
-    processes.start("ovsdb-server", ["ovsdb-server", database, f"--remote=punix:{socket}"])
-    processes.wait_until(socket.exists, "ovsdb-server")
-    netns.vsctl("--retry", "--no-wait", "init")
+    run.mkdir(parents=True)
+    env, server = dict.fromkeys(OVS_ENVIRONMENT, str(run)), f"{prefix}ovsdb-server"
+    database, socket = run / "conf.db", run / "db.sock"
+    processes.run(server, ["ovsdb-tool", "create", database], env)
+    processes.start(server, [*within, "ovsdb-server", database, f"--remote=punix:{socket}"], env)
+    processes.wait_until(socket.exists, server)
+    netns.vsctl(f"--db=unix:{socket}", "--retry", "--no-wait", "init")
     # It forwards every frame, so it should not wait for the processors. Where Linux shares them
     # out by session, that takes a session of its own.
-    favoured = 'echo -10 >/proc/self/autogroup; exec nice -n -10 "$@"'
-    command = ["ovs-vswitchd", "--disable-system", "--pidfile"]
-    processes.start("ovs-vswitchd", ["sh", "-c", favoured, "sh", *command], own_session=True)
+    favoured = ["sh", "-c", 'echo -10 >/proc/self/autogroup; exec nice -n -10 "$@"', "sh"]
+    command = [*within, *favoured, "ovs-vswitchd", "--disable-system", "--pidfile"]
+    processes.start(f"{prefix}ovs-vswitchd", [*command], env, own_session=True)
 
 
 def build_network(blueprint: Blueprint) -> Any:
@@ -68,21 +73,23 @@ def build_network(blueprint: Blueprint) -> Any:
             intfName2=far.port,
         )
     network.start()
-    _shape(blueprint)
+    shape({plug.port: cable.bandwidth for cable in blueprint.cables for plug in cable.ends})
     return network
 
 
-def _shape(blueprint: Blueprint) -> None:
+def shape(
+    widths: Mapping[str, float], vsctl: Callable[..., str] = netns.vsctl, within: Sequence[str] = ()
+) -> None:
+    """`widths` are Mbit/s, by port."""
     rates = {
-        plug.port: max(round(cable.bandwidth * 1000), 8)
-        for cable in blueprint.cables
-        for plug in cable.ends
-        if cable.bandwidth <= WIDEST_SHAPED
+        port: max(round(width * 1000), 8)
+        for port, width in widths.items()
+        if width <= WIDEST_SHAPED
     }
     if not rates:
         return
     hands_off = ["--", "--id=@ours", "create", "QoS", "type=linux-noop"]
-    netns.vsctl(
+    vsctl(
         *hands_off, *(word for port in rates for word in ("--", "set", "Port", port, "qos=@ours"))
     )
     # The short queue matters: all ports share one socket buffer, which a long one would fill.
@@ -92,12 +99,14 @@ def _shape(blueprint: Blueprint) -> None:
         f"qdisc add dev {port} parent 1:1 pfifo limit 30\n"
         for port, rate in rates.items()
     )
-    netns.run("tc", "-batch", "-", stdin="".join(commands))
+    netns.run(*within, "tc", "-batch", "-", stdin="".join(commands))
 
 
 def set_link(blueprint: Blueprint, names: set[str], state: str) -> bool:
     """Every cable between two nodes. False if there is none."""
     cables = [c for c in blueprint.cables if {plug.node for plug in c.ends} == names]
-    commands = (f"link set dev {plug.port} {state}\n" for cable in cables for plug in cable.ends)
+    # The end within a host of the cloud loses its carrier with the other.
+    ports = filter(netns.has_device, (plug.port for cable in cables for plug in cable.ends))
+    commands = (f"link set dev {port} {state}\n" for port in ports)
     netns.run("ip", "-batch", "-", stdin="".join(commands))
     return bool(cables)

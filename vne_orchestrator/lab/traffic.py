@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from vne_orchestrator.compute import netns
 from vne_orchestrator.lab import launcher
 from vne_orchestrator.lab.folder import LabFolder
 from vne_orchestrator.model.errors import Failure
@@ -16,6 +15,7 @@ from vne_orchestrator.model.errors import Failure
 FULL_SIZE = 1472  # of a ping's data, to fill an MTU of 1,500
 # Seconds left out of a TCP measurement, while the meter's first burst is spent.
 _SETTLING = 2
+_PATIENCE = 360  # a real guest may still be booting
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,18 @@ class Guest:
         }
 
     def start(self, *command: str) -> "subprocess.Popen[str]":
-        inside = ["ip", "netns", "exec", netns.namespace_of(self.mac), *command]
-        argv, environment = launcher.entering(self.folder, inside)
+        argv, environment = launcher.entering_vm(self.folder, self.mac, command)
         return subprocess.Popen(
-            argv, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+            argv,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
         )
 
     def run(self, *command: str) -> str:
-        return self.start(*command).communicate(timeout=120)[0]
+        return self.start(*command).communicate(timeout=_PATIENCE)[0]
 
     def reaches(self, address: str, patience: int = 2) -> bool:
         """With a ping of full size that may not be fragmented."""

@@ -1,1 +1,1 @@
-"""A real OpenStack control plane whose servers are namespaces on the lab's fabric."""
+"""A real OpenStack whose compute hosts are on the lab's fabric."""

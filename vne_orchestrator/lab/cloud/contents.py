@@ -1,15 +1,19 @@
-"""What the lab's cloud starts with: users, the catalog, flavors, an image and zones."""
+"""What the lab's cloud starts with: users, the catalog, flavors, images and zones."""
 
+import io
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from openstack.connection import Connection
 
 from vne_orchestrator.compute.namespaces import FLAVORS
 from vne_orchestrator.lab.folder import API_PORT
+from vne_orchestrator.lab.guests import image
 from vne_orchestrator.model.inventory import Inventory
 
 IMAGE = "lab-image"
+DHCP_ONLY_IMAGE = "lab-dhcp-only"  # which reads no config drive, like CirrOS
 TENANTS = ("tenant-a", "tenant-b")
 _CATALOG = {
     "placement": ("placement", ":8778"),
@@ -47,12 +51,28 @@ def add_identities(admin: Any, passwords: Mapping[str, str]) -> None:
             )
 
 
-def add_flavors_and_image(admin: Any) -> None:
+def add_flavors(admin: Any) -> None:
     for name, (vcpus, ram, disk) in FLAVORS.items():
         admin.compute.create_flavor(name=name, vcpus=vcpus, ram=ram, disk=disk)
-    # Nothing boots from it, but Nova wants an image that has data.
-    formats = {"disk_format": "raw", "container_format": "bare"}
-    admin.image.create_image(IMAGE, data=bytes(1024), visibility="public", **formats)
+
+
+def add_images(admin: Any, guest: Path | None) -> None:
+    """`guest` is the folder of the real image. Without it nothing boots, but Nova wants data."""
+
+    def upload(name: str, disk_format: str, file: str, **properties: str) -> str:
+        formats = {"disk_format": disk_format if guest else "raw", "container_format": "bare"}
+        with (guest / file).open("rb") if guest else io.BytesIO(bytes(1024)) as data:
+            made = admin.image.create_image(
+                name, data=data, visibility="public", **formats, **properties
+            )
+        return str(made.id)
+
+    common = dict(image.PROPERTIES) if guest else {}
+    if guest:
+        common["kernel_id"] = upload("lab-kernel", "aki", image.KERNEL)
+        common["ramdisk_id"] = upload("lab-ramdisk", "ari", image.RAMDISK)
+    for name, more in ((IMAGE, ""), (DHCP_ONLY_IMAGE, " lab.dhcp_only")):
+        upload(name, "qcow2", image.DISK, **common, os_command_line=image.COMMAND_LINE + more)
 
 
 def is_scheduler_ready(admin: Any) -> bool:

@@ -1,21 +1,22 @@
-"""Starts Keystone, Placement, Glance, Neutron and Nova on MariaDB, RabbitMQ and memcached."""
+"""Starts Keystone, Placement, Glance, Neutron and Nova, with their compute hosts."""
 
+import os
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import requests
 
-from vne_orchestrator.compute import netns
-from vne_orchestrator.lab.blueprint import TENANT_BRIDGE
-from vne_orchestrator.lab.cloud import contents
+from vne_orchestrator.lab.blueprint import Blueprint
+from vne_orchestrator.lab.cloud import contents, hosts, stores
+from vne_orchestrator.lab.cloud.backends import BACKENDS
 from vne_orchestrator.lab.cloud.contents import IMAGE, TENANTS
-from vne_orchestrator.lab.folder import KEYSTONE_PORT, LabFolder
+from vne_orchestrator.lab.folder import KEYSTONE_PORT, CloudKind, LabFolder
+from vne_orchestrator.lab.guests import hypervisor
 from vne_orchestrator.lab.processes import Argv, Processes, template
 from vne_orchestrator.model.errors import Failure
-from vne_orchestrator.model.inventory import Inventory
 
 # The process, its port and its WSGI module.
 APIS = {
@@ -25,7 +26,6 @@ APIS = {
     "neutron": (9696, "neutron.wsgi.api"),
     "nova-api": (8774, "nova.wsgi.osapi_compute"),
 }
-_DATABASES = ("keystone", "placement", "glance", "neutron", "nova", "nova_api", "nova_cell0")
 _NOVA_WORKERS = ("nova-compute", "nova-conductor", "nova-scheduler")
 _NOVA_STARTS = 3
 _ENTRY = "vne_orchestrator.lab.cloud.entry"
@@ -35,31 +35,54 @@ _MIB_PER_CPU, _GIB_PER_CPU = 4096, 100
 
 class ControlPlane:
     def __init__(
-        self, folder: LabFolder, processes: Processes, environment: Path, inventory: Inventory
+        self,
+        folder: LabFolder,
+        processes: Processes,
+        environments: Mapping[str, Path],
+        blueprint: Blueprint,
+        kind: CloudKind,
     ) -> None:
         self._folder = folder
         self._processes = processes
-        self._inventory = inventory
-        self._bin = environment / "bin"
-        (folder.data / "openstack").symlink_to(environment)
+        self._inventory = blueprint.inventory
+        self._kind = kind
+        self._hosts = hosts.ComputeHost.all_of(blueprint)
+        self._backend = BACKENDS[kind.neutron](processes, self._hosts)
+        self._guest = environments.get("guest")
+        self._bin = environments["openstack"] / "bin"
+        for name, path in environments.items():
+            (folder.data / name).symlink_to(path)
+        libraries = [folder.data / "python", *folder.data.glob("libvirt/lib/*/site-packages")]
         self._passwords = {u: secrets.token_hex(12) for u in ("admin", "service", "vne", *TENANTS)}
         services = ("KEYSTONE", "PLACEMENT", "GLANCE", "NEUTRON", "NOVA")
         self._env = {f"OS_{name}_CONFIG_DIR": str(folder.etc) for name in services} | {
             "OS_NEUTRON_CONFIG_FILES": "neutron.conf",
-            "PYTHONPATH": str(folder.data / "python"),
+            "ASGI_WORKERS": "1",  # or under gunicorn ML2/OVN cannot count its workers
+            "PATH": f"{self._bin}{os.pathsep}{os.environ['PATH']}",
+            "PYTHONPATH": os.pathsep.join(map(str, libraries)),
             "TMPDIR": str(folder.data),
         }
 
     def daemon_settings(self) -> str:
-        return template("vne-cloud.conf", image=IMAGE, **self._credentials("vne"))
+        return template(
+            "cloud/vne.conf",
+            image=IMAGE,
+            shared_storage=self._guest is not None,
+            **self._credentials("vne"),
+        )
 
     def start(self, say: Callable[[str], None]) -> None:
         self._write_settings()
-        netns.vsctl(
-            "add-br", TENANT_BRIDGE, "--", "set", "Bridge", TENANT_BRIDGE, "datapath_type=netdev"
-        )
         say("Starting MariaDB, RabbitMQ and memcached")
-        self._start_stores()
+        stores.start(self._folder, self._processes)
+        say("Starting Open vSwitch on each compute host")
+        hosts.wire(self._hosts, self._processes)
+        for host in self._hosts:
+            for port in (stores.BUS_PORT, *(port for port, _ in APIS.values())):
+                host.lead_to_lab(port)
+        self._backend.start_before_neutron()
+        if self._guest:
+            self._start_hypervisors()
         say("Creating the databases, and starting Keystone")
         with ThreadPoolExecutor() as pool:
             steps = self._prepare_keystone, self._prepare_nova, self._prepare_others
@@ -67,37 +90,46 @@ class ControlPlane:
                 step.result()
         admin = contents.connect(self._folder.session())
         contents.add_identities(admin, self._passwords)
-        self._processes.wait_for_port("rabbitmq", 5672)
+        self._processes.wait_for_port("rabbitmq", stores.BUS_PORT)
         say("Starting Placement, Glance, Neutron and Nova")
         for name in list(APIS)[1:]:
             self._start_api(name)
         self._await_api("placement")
         for name in _NOVA_WORKERS[1:]:
             self._processes.start(name, self._command(name, "nova.conf"), self._env)
-        hosts = [self._folder.etc / f"{name}.conf" for name in self._compute_names()]
-        common = self._folder.etc / "nova-common.conf"
-        self._processes.start(
-            "nova-compute", [self._bin / "python", "-m", _ENTRY, common, *hosts], self._env
-        )
+        etc = self._folder.etc
+        self._backend.start_with_neutron(self._bin, etc, self._env)
         for name in APIS:
             self._await_api(name)
-        say(f"Waiting for {len(hosts)} compute hosts")
+        computes: Argv = [self._bin / "python", "-m", _ENTRY, self._kind.guests]
+        computes += etc / "nova-common.conf", *map(self._compute_settings, self._hosts)
+        self._processes.start("nova-compute", computes, self._env)
+        say(f"Waiting for {len(self._hosts)} compute hosts")
         admin = contents.connect(self._folder.session())
-        contents.add_flavors_and_image(admin)
+        contents.add_flavors(admin)
+        contents.add_images(admin, self._guest)
         self._await_nova(admin, say)
         self._run("nova-manage", "nova.conf", "cell_v2", "discover_hosts")
         contents.add_zones(admin, self._inventory)
+        self._backend.await_agents(admin)
+
+    def _start_hypervisors(self) -> None:
+        (self._folder.data / "instances").mkdir()
+        for host in self._hosts:
+            command = hypervisor.command(host.label, host.address, self._kind.kvm)
+            name = host.start(self._processes, "libvirtd", command)
+            self._processes.wait_until((host.run / hypervisor.SOCKET).exists, name)
 
     def _await_nova(self, admin: Any, say: Callable[[str], None]) -> None:
         """Nova's workers count on an init system to start them again if they fail to come up."""
-        hosts = len(self._inventory.hosts)
+        count = len(self._hosts)
 
         def is_ready() -> bool:
-            return contents.hosts_ready(admin) == hosts and contents.is_scheduler_ready(admin)
+            return contents.hosts_ready(admin) == count and contents.is_scheduler_ready(admin)
 
         for starts_left in reversed(range(_NOVA_STARTS)):
             try:
-                self._processes.wait_until(is_ready, *_NOVA_WORKERS, patience=60 + 5 * hosts)
+                self._processes.wait_until(is_ready, *_NOVA_WORKERS, patience=60 + 5 * count)
                 return
             except Failure as failure:
                 if not starts_left:
@@ -108,82 +140,60 @@ class ControlPlane:
                 self._processes.start_again(name)
 
     def _credentials(self, user: str) -> dict[str, str]:
-        auth = template("auth.conf", user=user, password=self._passwords[user]).strip()
-        return {"auth": auth, "authtoken": template("authtoken.conf", auth=auth)}
+        auth = template("cloud/auth.conf", user=user, password=self._passwords[user]).strip()
+        return {"auth": auth, "authtoken": template("cloud/authtoken.conf", auth=auth)}
 
-    def _compute_names(self) -> list[str]:
-        return [f"compute-{number}" for number in range(len(self._inventory.hosts))]
+    def _compute_settings(self, host: hosts.ComputeHost) -> Path:
+        return self._folder.etc / f"compute-{host.label}.conf"
 
     def _write_settings(self) -> None:
         etc, data = self._folder.etc, self._folder.data
         values: dict[str, Any] = self._credentials("service") | {
             "data": data,
-            "database": "mysql+pymysql://lab@127.0.0.1",
-            "bus": "rabbit://guest:guest@127.0.0.1:5672/",
+            "database": stores.DATABASE,
+            "bus": stores.BUS,
+            "backend": template(f"cloud/ml2-{self._kind.neutron}.conf"),
         }
         values["authtoken"] += "memcached_servers = 127.0.0.1:11211\n"
         for name in ("rabbitmq", "keystone", "placement", "glance-api", "neutron"):
-            (etc / f"{name}.conf").write_text(template(f"{name}.conf", **values))
+            (etc / f"{name}.conf").write_text(template(f"cloud/{name}.conf", **values))
         # nova-compute is not allowed to reach a database, and tries to if it is told of one.
-        common, databases = (template(f"nova-{n}.conf", **values) for n in ("common", "databases"))
+        common, databases = (
+            template(f"cloud/nova-{n}.conf", **values) for n in ("common", "databases")
+        )
         (etc / "nova-common.conf").write_text(common)
         (etc / "nova.conf").write_text(f"{common}\n{databases}")
-        (etc / "nova-policy.yaml").write_text(template("nova-policy.yaml"))
+        (etc / "nova-policy.yaml").write_text(template("cloud/nova-policy.yaml"))
         (etc / "api-paste.ini").symlink_to(data / "openstack/etc/nova/api-paste.ini")
         for user in ("admin", *TENANTS):
-            openrc = template("openrc", user=user, password=self._passwords[user])
+            openrc = template("cloud/openrc", user=user, password=self._passwords[user])
             (etc / f"{user}.openrc").write_text(openrc)
-        for name, host in zip(self._compute_names(), self._inventory.hosts, strict=True):
-            (data / name / "instances").mkdir(parents=True)
-            cpu = max(int(host.cpu or 0), 1)
-            settings = template(
-                "nova-compute.conf",
-                host=host.id,
-                state=data / name,
-                bridge=host.bridge,
-                tenant_bridge=TENANT_BRIDGE,
-                vcpus=cpu,
-                memory_mb=max(int(host.ram or cpu * _MIB_PER_CPU), 1),
-                local_gb=max(int(host.disk or cpu * _GIB_PER_CPU), 1),
-            )
-            (etc / f"{name}.conf").write_text(settings)
-        # Neutron finds mechanism drivers by entry point only.
-        plugin = data / "python/vne_lab-0.dist-info"
-        plugin.mkdir()
-        (plugin / "METADATA").write_text("Metadata-Version: 2.1\nName: vne-lab\nVersion: 0\n")
-        (plugin / "entry_points.txt").write_text(template("entry_points.txt"))
+        for host in self._hosts:
+            self._write_compute_settings(host)
 
-    def _start_stores(self) -> None:
-        processes, data = self._processes, self._folder.data
-        processes.start("epmd", ["epmd", "-address", "127.0.0.1"])
-        processes.start("memcached", ["memcached", "-u", "root", "-l", "127.0.0.1", "-U", "0"])
-        (bus := data / "rabbitmq").mkdir()
-        processes.start(
-            "rabbitmq",
-            ["/usr/lib/rabbitmq/bin/rabbitmq-server"],  # the one on PATH changes user
-            {
-                "HOME": str(bus),
-                "ERL_EPMD_ADDRESS": "127.0.0.1",
-                "RABBITMQ_NODENAME": "lab@localhost",
-                "RABBITMQ_CONF_ENV_FILE": str(bus / "none"),
-                "RABBITMQ_CONFIG_FILE": str(self._folder.etc / "rabbitmq.conf"),
-                "RABBITMQ_ENABLED_PLUGINS_FILE": str(bus / "plugins"),
-                "RABBITMQ_LOG_BASE": str(bus),
-                "RABBITMQ_MNESIA_BASE": str(bus),
-                # Erlang's schedulers otherwise spin while they wait.
-                "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "+sbwt none +sbwtdcpu none +sbwtdio none",
-            },
+    def _write_compute_settings(self, host: hosts.ComputeHost) -> None:
+        listed, state = host.listed, self._folder.data / f"compute-{host.label}"
+        (state / "instances").mkdir(parents=True)
+        cpu = max(int(listed.cpu or 0), 1)
+        settings = template(
+            "cloud/nova-compute.conf",
+            host=listed.id,
+            state=state,
+            namespace=host.namespace,
+            run=host.run,
+            vcpus=cpu,
+            memory_mb=max(int(listed.ram or cpu * _MIB_PER_CPU), 1),
+            local_gb=max(int(listed.disk or cpu * _GIB_PER_CPU), 1),
         )
-        common = ["--no-defaults", "--user=root", f"--datadir={data / 'mariadb'}"]
-        socket = f"--socket={data / 'mariadb.sock'}"
-        processes.run("mariadb", ["mariadb-install-db", *common, "--skip-test-db"])
-        options = "--bind-address=127.0.0.1 --skip-name-resolve --max-connections=500"
-        options += " --innodb-flush-log-at-trx-commit=0 --character-set-server=utf8"
-        processes.start("mariadb", ["mariadbd", *common, socket, *options.split()])
-        processes.wait_for_port("mariadb", 3306)
-        statements = [f"CREATE DATABASE {name}" for name in _DATABASES]
-        statements += ["CREATE USER lab@'127.0.0.1'", "GRANT ALL ON *.* TO lab@'127.0.0.1'"]
-        processes.run("mariadb", ["mariadb", "--no-defaults", socket, "-e", ";".join(statements)])
+        if self._guest:
+            settings += template(
+                "cloud/nova-libvirt.conf",
+                data=self._folder.data,
+                run=host.run,
+                address=host.address,
+                virt_type="kvm" if self._kind.kvm else "qemu",
+            )
+        self._compute_settings(host).write_text(settings)
 
     def _prepare_keystone(self) -> None:
         manage, url = ("keystone-manage", "keystone.conf"), f"http://127.0.0.1:{KEYSTONE_PORT}/v3"

@@ -1,0 +1,115 @@
+"""The cloud's compute hosts. Each is a network namespace with an Open vSwitch of its own.
+
+They are wired as docs/install.md says: the NIC is on the provider bridge `br-fabric`. A management
+network beside the fabric carries tunnels and migrations.
+"""
+
+import ipaddress
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from vne_orchestrator.compute import netns
+from vne_orchestrator.lab import switches
+from vne_orchestrator.lab.blueprint import Blueprint, Cable
+from vne_orchestrator.lab.folder import HOSTS
+from vne_orchestrator.lab.processes import Argv, Processes
+from vne_orchestrator.lab.relay import relay
+from vne_orchestrator.model.inventory import InventoryHost
+
+_MANAGEMENT = ipaddress.IPv4Network("198.18.0.0/15")
+_MANAGEMENT_MTU = 1600  # OVN tunnels a migrating server's frames, of the fabric's full size
+
+
+@dataclass(frozen=True)
+class ComputeHost:
+    listed: InventoryHost
+    number: int
+    cable: Cable
+
+    @classmethod
+    def all_of(cls, blueprint: Blueprint) -> list["ComputeHost"]:
+        cables = {cable.ends[0].node: cable for cable in blueprint.cables}
+        return [cls(h, n, cables[h.id]) for n, h in enumerate(blueprint.inventory.hosts, 1)]
+
+    @property
+    def label(self) -> str:
+        """Its name, if that will do for a file."""
+        return self.cable.ends[0].bridge.removeprefix("br-")
+
+    @property
+    def namespace(self) -> str:
+        return f"host-{self.label}"
+
+    @property
+    def run(self) -> Path:
+        return HOSTS / self.label
+
+    @property
+    def address(self) -> str:
+        return str(_MANAGEMENT[self.number])
+
+    @property
+    def within(self) -> list[str]:
+        return ["ip", "netns", "exec", self.namespace]
+
+    def vsctl(self, *words: str) -> str:
+        return netns.vsctl(f"--db=unix:{self.run}/db.sock", *words)
+
+    def start(self, processes: Processes, name: str, command: Argv, **env: str) -> str:
+        """Returns the process's name."""
+        places = dict.fromkeys((*switches.OVS_ENVIRONMENT, "OVN_RUNDIR"), str(self.run))
+        processes.start(name := f"{self.label}-{name}", [*self.within, *command], env | places)
+        return name
+
+    def lead_to_lab(self, port: int) -> None:
+        """From now on, this port of the host's own loopback leads to that of the lab's."""
+
+        def listen() -> socket.socket:
+            netns.enter(self.namespace)
+            return socket.create_server(("127.0.0.1", port))
+
+        with ThreadPoolExecutor(1) as thread:
+            relay(thread.submit(listen).result(), port)
+
+
+def wire(hosts: list[ComputeHost], processes: Processes) -> None:
+    netns.ip(None, "link add mgmt up type bridge")
+    for host in hosts:
+        _wire(host, processes)
+
+
+def _wire(host: ComputeHost, processes: Processes) -> None:
+    plug, outer, mtu = host.cable.ends[0], f"mgmt.{host.number}", f"mtu {_MANAGEMENT_MTU}"
+    netns.vsctl("del-br", plug.bridge)  # which Mininet has made, for a lab without a cloud
+    netns.ip(
+        None,
+        f"netns add {host.namespace}",
+        f"link set {plug.port} netns {host.namespace}",
+        f"link add {outer} {mtu} up master mgmt type veth"
+        f" peer name mgmt {mtu} netns {host.namespace}",
+    )
+    # The userspace datapath leaves each frame to the kernel as well, which must not answer it.
+    quiet = (
+        "ipv6.conf.all.disable_ipv6=1",
+        "ipv4.conf.all.arp_ignore=1",
+        "ipv4.conf.all.rp_filter=1",
+    )
+    netns.run(*host.within, "sysctl", "-qew", *(f"net.{setting}" for setting in quiet))
+    netns.ip(
+        host.namespace, "link set lo up", "link set mgmt up arp off", f"link set {plug.port} up"
+    )
+    switches.start_open_vswitch(processes, host.run, f"{host.label}-", host.within)
+    (HOSTS / host.address).symlink_to(host.run)  # Nova knows a migration's target by this
+    bridges = ("br-int", "br-mgmt", "br-fabric")
+    host.vsctl(
+        *" ".join(f"-- add-br {b} -- set Bridge {b} datapath_type=netdev" for b in bridges).split(),
+        *("--", "set-fail-mode", "br-int", "secure"),
+        *("--", "add-port", "br-mgmt", "mgmt"),
+        *("--", "add-port", "br-fabric", plug.port),
+    )
+    address = f"{host.address}/{_MANAGEMENT.prefixlen}"
+    netns.ip(host.namespace, "link set br-mgmt up", f"address add {address} dev br-mgmt")
+    # A device that moves loses its queue.
+    switches.shape({plug.port: host.cable.bandwidth}, host.vsctl, host.within)
