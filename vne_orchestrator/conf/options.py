@@ -8,7 +8,9 @@ from vne_orchestrator.model.quantities import BANDWIDTH, DURATION
 
 API = [
     cfg.HostAddressOpt("bind_host", default="127.0.0.1", help="Address to listen on."),
-    cfg.PortOpt("bind_port", default=9876, help="Port to listen on."),
+    cfg.PortOpt(
+        "bind_port", default=9876, help="Port to listen on. The default is also Octavia's."
+    ),
     cfg.StrOpt(
         "auth_strategy",
         default="keystone",
@@ -116,7 +118,8 @@ COMPUTE = [
         "subnet",
         type=Subnet(),
         default="10.42.0.0/16",
-        help="Every virtual network gets its addresses from this subnet, in its own VLAN.",
+        help="A virtual network that names no cidr gets its addresses from this subnet, in its own"
+        " VLAN. The default is also k3s's for its pods.",
     ),
     cfg.Opt(
         "survey_interval",
@@ -142,6 +145,17 @@ OPENSTACK = [
         help="Neutron's name of the physical network that the fabric is.",
     ),
     cfg.StrOpt("default_image", help="Name or id of the image for nodes that name none."),
+    cfg.ListOpt(
+        "flavors",
+        help="Names of the flavors from which a node without one gets the smallest that holds it."
+        " Default: all that do not ask for special hosts or hardware.",
+    ),
+    cfg.BoolOpt(
+        "shared_storage",
+        default=False,
+        help="All hosts keep servers' disks on one shared store, such as Ceph or NFS. A dead host's"
+        " servers are then evacuated by Nova with their disks, as volume-backed ones always are.",
+    ),
     cfg.Opt(
         "boot_timeout",
         type=Amount(DURATION, least=1),

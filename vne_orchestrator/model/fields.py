@@ -1,6 +1,7 @@
 """The field types of the model's records, and the way between records and JSON documents."""
 
 import functools
+import ipaddress
 import typing
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +17,7 @@ R = TypeVar("R")
 Json = dict[str, Any]
 
 STRICT = pydantic.ConfigDict(extra="forbid")
+_NOT_FOR_HOSTS = ("0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/3")
 LONGEST_NAME = 255
 
 
@@ -31,6 +33,17 @@ def _name(value: object) -> str:
     if not name.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
         raise ValueError("must not contain control characters")
     return name
+
+
+def _cidr(value: object) -> str:
+    if not isinstance(value, str) or "/" not in value:
+        raise ValueError("must be an IPv4 subnet, such as 192.168.77.0/24")
+    subnet = ipaddress.IPv4Network(value.strip())
+    if subnet.prefixlen > 30:
+        raise ValueError("must be a /30 or larger")
+    for kept in filter(subnet.overlaps, map(ipaddress.IPv4Network, _NOT_FOR_HOSTS)):
+        raise ValueError(f"overlaps {kept}, which is not for hosts")
+    return str(subnet)
 
 
 def _amount(dimension: quantities.Dimension) -> pydantic.PlainValidator:
@@ -58,6 +71,7 @@ _PLAIN = pydantic.PlainSerializer(quantities.plain)
 # Only one fault is reported, and listing those of a long list takes seconds.
 Many = Annotated[tuple[T, ...], pydantic.FailFast()]
 Name = Annotated[str, pydantic.BeforeValidator(_name)]
+Cidr = Annotated[str, pydantic.BeforeValidator(_cidr)]
 Cpu = Annotated[float, _amount(quantities.CPU), _PLAIN]
 Ram = Annotated[float, _amount(quantities.RAM), _PLAIN]
 Disk = Annotated[float, _amount(quantities.DISK), _PLAIN]

@@ -32,6 +32,7 @@ class Owner:
     project_id: str = ""
     user_id: str = ""
     trust_id: str = ""
+    by_role: bool = False  # there is no trust, but the daemon's own user is in the project
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +48,7 @@ class Placement:
     next_serial: int
     # While a VM migrates: the embedding afterwards, which is booked as well.
     destination: Embedding | None = None
+    evacuates: bool = False  # that VM leaves a dead host
     # Hosts that would not take one of its VMs.
     avoided: tuple[str, ...] = ()
 
@@ -105,6 +107,8 @@ class Network:
     order: Order
     created_at: float
     updated_at: float
+    # By node, whose key pair it has, if that is not the owner's: a key pair belongs to one user.
+    key_owners: Mapping[str, Owner] = field(default_factory=dict)
     status: Status = Status.QUEUED
     reason: Reason | None = None  # why it is not ACTIVE
     deferrals: int = 0

@@ -10,6 +10,7 @@ from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.fields import (
     STRICT,
     Bandwidth,
+    Cidr,
     Cpu,
     Disk,
     Duration,
@@ -27,6 +28,9 @@ from vne_orchestrator.model.quantities import HOST_RESOURCES, milli
 MOST_NODES, MOST_LINKS = 1000, 20000
 # Nova takes 65,535 bytes of user data after base64.
 LARGEST_USER_DATA = 65535 // 4 * 3
+
+
+Makeup = tuple[str | None, str | None]  # a flavor and an image: they decide which hosts will do
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -80,6 +84,7 @@ class Request:
     lifetime: Duration | None = None
     colocate: bool | None = None  # nodes may share a host
     evacuate: bool | None = None  # nodes on a dead host are rebuilt elsewhere, without their disks
+    cidr: Cidr | None = None  # from which its VMs get their addresses
     nodes: Annotated[Many[VirtualNode], at_most(MOST_NODES, "request")]
     links: Annotated[Many[VirtualLink], at_most(MOST_LINKS, "request")] = ()
 
@@ -112,6 +117,10 @@ class Request:
     def kbits(self) -> int:
         """The sum of its links, in kbit/s."""
         return sum(milli(link.bandwidth) for link in self.links)
+
+
+def makeup(node: VirtualNode) -> Makeup:
+    return node.flavor, node.image
 
 
 class Totals(NamedTuple):

@@ -23,6 +23,9 @@ class Vm:
     server_id: str | None = None
     wired: bool = False  # its port has the limit and the filters of its present links
     refusal: str | None = None  # what the cloud said, while it is REFUSED
+    held: str | None = None  # why it cannot migrate now, as in "is SUSPENDED"
+    keeps_disk: bool = False  # its disk is not on its host, and so outlives it
+    heading_to: str | None = None  # the host to which someone else is migrating it
 
     @property
     def has_run(self) -> bool:
@@ -64,6 +67,9 @@ class Server:
     host: str | None = None  # None until it has one
     has_run: bool = True
     fault: str | None = None  # why it does not run, if it should and does not
+    held: str | None = None  # as of a Vm
+    keeps_disk: bool = False
+    heading_to: str | None = None  # the host of a live migration that is under way
     # Of the network's port that it is attached to.
     mac: str | None = None
     address: str | None = None
