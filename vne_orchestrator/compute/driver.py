@@ -2,7 +2,7 @@
 
 import abc
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from vne_orchestrator.model.errors import Failure, InvalidInput
 from vne_orchestrator.model.inventory import Inventory
 from vne_orchestrator.model.network import Owner
-from vne_orchestrator.model.request import Request, VirtualNode
+from vne_orchestrator.model.request import Makeup, Request, VirtualNode
 from vne_orchestrator.model.vm import Server, Vm
 
 ENTRY_POINTS = "vne_orchestrator.compute_drivers"
@@ -37,6 +37,26 @@ class HostRefused(BuildFailed):
         super().__init__(f"{host} did not take {node}: {cause}")
         self.node = node
         self.host = host
+
+
+class CannotMove(BuildFailed):
+    """The server's own state is in the way of a migration. No other host would help."""
+
+    def __init__(self, node: str, state: str) -> None:
+        super().__init__(f"the server of {node} {state}")
+        self.state = state
+
+
+class ServerDeleted(BuildFailed):
+    """A user has deleted it, but the cloud keeps it for a while, and its port with it."""
+
+    def __init__(self, node: str) -> None:
+        super().__init__(f"the server of {node} is soft-deleted")
+        self.node = node
+
+
+class VlanInUse(BuildFailed):
+    """By a network that is not ours. Another VLAN may do."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +100,8 @@ class VmSpec:
     boot: bool  # make a server on `host` if it has none; otherwise only its port is looked after
     rate: float  # Mbit/s that its links add up to
     peers: tuple[Vm, ...]
+    asked_disk: float = 0  # GiB, of which a root volume takes none on the host
+    owner: Owner | None = None  # who boots it, if not the network's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,12 +163,16 @@ class ComputeDriver(abc.ABC):
     def survey(self) -> Survey: ...
 
     @abc.abstractmethod
-    def size(self, request: Request, caller: Caller) -> Request:
+    def size(self, request: Request, owner: Owner) -> Request:
         """The request with each node as large as its VM. Raises NoFlavor, or InvalidInput for
-        what the caller could not have."""
+        what the owner could not have."""
+
+    def candidates(self, project_id: str, kinds: Iterable[Makeup]) -> dict[Makeup, frozenset[str]]:
+        """The hosts that would take each kind of node now. One left out may go anywhere."""
+        return {}
 
     def owner(self, caller: Caller) -> Owner:
-        """What `build` will need in order to act for the caller."""
+        """What `size` and `build` need in order to act for the caller."""
         return Owner(project_id=caller.project_id, user_id=caller.user_id)
 
     def owner_of(self, project_id: str, user_id: str) -> Owner:
@@ -167,7 +193,11 @@ class ComputeDriver(abc.ABC):
 
     @abc.abstractmethod
     def migrate(self, spec: NetworkSpec, vm: VmSpec, cancelled: threading.Event) -> None:
-        """Returns the moment that the VM runs on `vm.host`, or soon after `cancelled` is set."""
+        """Returns once the VM is on `vm.host`, or soon after `cancelled` is set."""
+
+    def evacuate(self, spec: NetworkSpec, vm: VmSpec, cancelled: threading.Event) -> None:
+        """The same from a dead host. Asked only of a server that `keeps_disk`."""
+        raise NotImplementedError
 
     @abc.abstractmethod
     def remove(self, removal: Removal, cancelled: threading.Event) -> None:

@@ -16,7 +16,6 @@ from vne_orchestrator.compute import bridge_ports, netns
 from vne_orchestrator.compute.bridge_ports import Port
 from vne_orchestrator.compute.driver import (
     BuildFailed,
-    Caller,
     CloudNetwork,
     CloudUnavailable,
     ComputeDriver,
@@ -31,6 +30,7 @@ from vne_orchestrator.compute.driver import (
 from vne_orchestrator.compute.turns import Turns
 from vne_orchestrator.model.errors import InvalidInput, suggestion
 from vne_orchestrator.model.inventory import Inventory
+from vne_orchestrator.model.network import Owner
 from vne_orchestrator.model.request import Request, VirtualNode
 
 # DevStack's: vCPUs, MiB and GiB.
@@ -75,7 +75,7 @@ class NamespaceDriver(ComputeDriver):
             networks={key: self._network(its_ports) for key, its_ports in networks.items()},
         )
 
-    def size(self, request: Request, caller: Caller) -> Request:
+    def size(self, request: Request, owner: Owner) -> Request:
         nodes = tuple(_sized(index, node) for index, node in enumerate(request.nodes))
         return dataclasses.replace(request, nodes=nodes)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from vne_orchestrator.model.embedding import Embedding, Path, Route
 from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.quantities import HOST_RESOURCES, milli
-from vne_orchestrator.model.request import Request, VirtualNode
+from vne_orchestrator.model.request import Makeup, Request, VirtualNode
 from vne_orchestrator.model.substrate import Substrate, SubstrateNode
 
 Ints = NDArray[np.int64]
@@ -110,6 +110,8 @@ class Ledger:
         # Of a live substrate: the same with the hosts and links that are down or drained.
         self.whole: Ledger | None = None
         self.lacks_links = False  # it has some that even `whole` does not know of
+        # The hosts that a cloud's scheduler would give to a kind of node now, where that is known.
+        self.candidates: Mapping[Makeup, frozenset[str]] = {}
 
     def copy(self) -> "Ledger":
         """One to try things on. Only what never changes is shared."""
@@ -122,6 +124,7 @@ class Ledger:
         """The same substrate with nothing booked, and with all that is out of use back in it."""
         other = (self.whole or self).copy()
         other.free[:], other.free_bandwidth[:] = other.capacity, other.bandwidth
+        other.candidates = {}
         return other
 
     @functools.cached_property

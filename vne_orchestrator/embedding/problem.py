@@ -8,7 +8,7 @@ from vne_orchestrator.embedding.ledger import Flags, Graph, Ints, Ledger, demand
 from vne_orchestrator.model.embedding import Embedding, Path, Route
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.quantities import milli
-from vne_orchestrator.model.request import Request
+from vne_orchestrator.model.request import Request, makeup
 
 
 class Problem:
@@ -43,6 +43,16 @@ class Problem:
         )
         self._apply_pins()
         self.fits: Flags = self.allowed & (self.demand[:, None] <= self.room).all(axis=2)
+        if ledger.candidates:
+            self._apply_candidates()
+
+    def _apply_candidates(self) -> None:
+        masks = {
+            kind: np.array([node.id in hosts for node in self.substrate.nodes])
+            for kind, hosts in self.ledger.candidates.items()
+        }
+        for row, node in enumerate(self.request.nodes):
+            self.fits[row] &= masks.get(makeup(node), True)
 
     def _apply_pins(self) -> None:
         for row, node in enumerate(self.request.nodes):

@@ -101,6 +101,11 @@ def _why_no_host(problem: Problem, index: int) -> str:
                 f" {problem.ledger.substrate.nodes[richest].id} has the most{where},"
                 f" {plain(most / 1000)}"
             )
+    if (problem.demand[index] <= problem.room[hosts]).all(axis=1).any():
+        return (
+            f"{node.id} has flavor {node.flavor}, and the cloud's scheduler would give that to"
+            f" none of the hosts{where} that have room"
+        )
     sizes = ", ".join(
         dimension.show(getattr(node, resource))
         for resource, dimension in HOST_RESOURCES.items()

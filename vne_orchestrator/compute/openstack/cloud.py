@@ -21,7 +21,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 GROUP = "openstack"
-DELEGATED_ROLE = "member"
 # Calls in flight at once: for all projects, and for one. Nothing waits for a server in these.
 _CALLS, _SHARE = 32, 16
 _SCOPES = (
@@ -29,7 +28,9 @@ _SCOPES = (
     *("domain_id", "domain_name", "system_scope"),
 )
 # 404 is among them because an object that we have just listed can go at any time.
-_PASSING = (401, 404, 408, 409, 429)
+_PASSING = (401, 404, 408, 409, 412, 429)
+# What a call raises that the cloud refused, or did not answer.
+ERRORS = (keystone_errors.ClientException, sdk_errors.SDKException, OSError)
 
 
 class Cloud:
@@ -41,6 +42,10 @@ class Cloud:
             raise InvalidInput(str(error), (f"[{GROUP}]",)) from None
         if self._auth is None:
             raise InvalidInput("must be set", (f"[{GROUP}] auth_type",))
+        is_fixed = "applicationcredential" in conf[GROUP].auth_type
+        if is_fixed and conf.api.auth_strategy == "keystone":
+            cause = "an application credential cannot act for tenants; use the user's password"
+            raise InvalidInput(cause, (f"[{GROUP}] auth_type",))
         self._http = requests.Session()
         # A server may close an idle connection just as we use it. Only reads are safe to repeat.
         once_more = requests.adapters.Retry(
@@ -52,7 +57,7 @@ class Cloud:
         self._discovered: dict[str, Any] = {}
         self._turns = Turns("cloud", _CALLS, _SHARE)
         self._survey_turns = Turns("survey", _SHARE, _SHARE)
-        self._by_trust = functools.lru_cache(maxsize=256)(self._connect_by_trust)
+        self._scoped = functools.lru_cache(maxsize=256)(self._connect_in_scope)
         self.service = self._connect(self._auth)
 
     @property
@@ -63,31 +68,17 @@ class Cloud:
         return self._connect(caller.auth) if caller.auth else self.service
 
     def as_owner(self, owner: Owner) -> Connection:
-        return self._by_trust(owner.trust_id) if owner.trust_id else self.service
+        if owner.trust_id:
+            return self._scoped("trust_id", owner.trust_id)
+        return self._scoped("project_id", owner.project_id) if owner.by_role else self.service
 
-    def delegate(self, caller: Caller) -> Owner:
-        """One trust for each user and project, made with the user's own token and used again."""
-        if not caller.auth:
-            return Owner(project_id=caller.project_id, user_id=caller.user_id)
-        identity: Any = self.as_caller(caller).identity
-        terms = self._terms(caller.project_id) | {"trustor_user_id": caller.user_id}
-        trusts = _trusts(identity, terms, "trustor_user_id")
-        if not trusts:
-            body = {"trust": terms | {"roles": [{"name": DELEGATED_ROLE}]}}
-            reply = identity.post("/OS-TRUST/trusts", json=body)
-            sdk_errors.raise_from_response(reply)
-            trusts = [reply.json()["trust"]]
-        return Owner(project_id=caller.project_id, user_id=caller.user_id, trust_id=trusts[0]["id"])
-
-    def delegated(self, project_id: str, user_id: str) -> Owner:
-        """By a trust that exists and still works: the user's, or else another member's."""
-        if project_id and project_id != self.own_project:
-            trusts = _trusts(self.service.identity, self._terms(project_id), "trustee_user_id")
-            for trust in sorted(trusts, key=lambda each: each["trustor_user_id"] != user_id):
-                if self._works(trust["id"]):
-                    trustor = trust["trustor_user_id"]
-                    return Owner(project_id=project_id, user_id=trustor, trust_id=trust["id"])
-        return Owner(project_id=project_id, user_id=user_id)
+    def roles_of(self, owner: Owner) -> set[str]:
+        """In a new token. None if it is refused: a trust stays listed after its user has left."""
+        session: Any = self.as_owner(owner).session
+        try:
+            return set(session.auth.user_auth.get_auth_ref(session).role_names)
+        except (keystone_errors.Unauthorized, keystone_errors.Forbidden, keystone_errors.NotFound):
+            return set()
 
     def each(self, project: str, call: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """In parallel, in the project's turn. `call` must not wait for a turn itself."""
@@ -103,30 +94,13 @@ class Cloud:
         """On threads of its own, since two projects' slow calls can take all the others."""
         return self._survey_turns.each("", call, items)
 
-    def _terms(self, project_id: str) -> dict[str, Any]:
-        return {
-            "trustee_user_id": self.service.current_user_id,
-            "project_id": project_id,
-            "impersonation": True,  # key pairs belong to users
-            "expires_at": None,
-            "remaining_uses": None,
-        }
-
-    def _works(self, trust_id: str) -> bool:
-        """A trust stays listed after its user has been disabled or has left the project."""
-        try:
-            self._connect_by_trust(trust_id).session.get_token()
-        except (keystone_errors.Unauthorized, keystone_errors.Forbidden, keystone_errors.NotFound):
-            return False
-        return True
-
-    def _connect_by_trust(self, trust_id: str) -> Connection:
-        """The service token beside the user's is what lets policy allow naming the host."""
-        scope: dict[str, Any] = dict.fromkeys(_SCOPES) | {"trust_id": trust_id}
-        as_user = loading.load_auth_from_conf_options(self._conf, GROUP, **scope)
-        assert as_user is not None
+    def _connect_in_scope(self, kind: str, name: str) -> Connection:
+        """The service token beside the other is what lets policy allow naming the host."""
+        scope: dict[str, Any] = dict.fromkeys(_SCOPES) | {kind: name}
+        scoped = loading.load_auth_from_conf_options(self._conf, GROUP, **scope)
+        assert scoped is not None
         assert self._auth is not None
-        return self._connect(service_token.ServiceTokenAuthWrapper(as_user, self._auth))
+        return self._connect(service_token.ServiceTokenAuthWrapper(scoped, self._auth))
 
     def _connect(self, auth: Any) -> Connection:
         session = loading.load_session_from_conf_options(
@@ -144,10 +118,22 @@ def get(service: Any, url: str, **options: Any) -> Any:
     return reply.json()
 
 
-def _trusts(identity: Any, terms: dict[str, Any], party: str) -> list[Any]:
-    """Keystone lists them only for one of their two parties."""
-    trusts = get(identity, "/OS-TRUST/trusts", params={party: terms[party]})["trusts"]
-    return [trust for trust in trusts if all(trust.get(k) == v for k, v in terms.items())]
+def post(service: Any, url: str, body: Any, **options: Any) -> Any:
+    reply = service.post(url, json=body, **options)
+    sdk_errors.raise_from_response(reply)
+    return reply
+
+
+def patiently(read: Callable[[], R]) -> R:
+    """Once more if it fails, as when a load balancer tries a server that is restarting."""
+    try:
+        return read()
+    except (sdk_errors.HttpException, keystone_errors.ConnectFailure):
+        return read()
+
+
+def newest_microversion(service: Any) -> tuple[int, ...]:
+    return tuple(service.get_endpoint_data().max_microversion or ())
 
 
 def is_uuid(text: str) -> bool:
@@ -163,7 +149,7 @@ def translated() -> Iterator[None]:
         raise _meaning(error.status_code, str(error.details or error)) from error
     except keystone_errors.HttpError as error:
         raise _meaning(error.http_status, str(error)) from error
-    except (keystone_errors.ClientException, sdk_errors.SDKException, OSError) as error:
+    except ERRORS as error:
         raise CloudUnavailable(f"no answer from the cloud: {error}") from error
 
 

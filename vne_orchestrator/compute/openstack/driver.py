@@ -3,43 +3,65 @@
 import dataclasses
 import threading
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from vne_orchestrator.compute.driver import (
     BuildFailed,
     Caller,
+    CannotMove,
     CloudUnavailable,
     ComputeDriver,
     Finding,
     Limit,
     NetworkSpec,
     Removal,
+    ServerDeleted,
     Survey,
     VmSpec,
 )
 from vne_orchestrator.compute.openstack import marks
+from vne_orchestrator.compute.openstack.agents import Agents
+from vne_orchestrator.compute.openstack.booting import Booting
 from vne_orchestrator.compute.openstack.checks import findings
 from vne_orchestrator.compute.openstack.cloud import Cloud, is_uuid, translated
+from vne_orchestrator.compute.openstack.delegation import Delegation
+from vne_orchestrator.compute.openstack.moving import Move
 from vne_orchestrator.compute.openstack.neutron import Neutron, Objects
-from vne_orchestrator.compute.openstack.nova import Nova, age
-from vne_orchestrator.compute.openstack.sizing import Sizer
+from vne_orchestrator.compute.openstack.nova import Nova, age, polls
+from vne_orchestrator.compute.openstack.scheduling.candidates import candidates
+from vne_orchestrator.compute.openstack.scheduling.capacity import Capacity
+from vne_orchestrator.compute.openstack.scheduling.sizing import Sizer
 from vne_orchestrator.compute.openstack.survey import Surveyor
+from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.inventory import Inventory
 from vne_orchestrator.model.network import Owner
-from vne_orchestrator.model.request import Request
+from vne_orchestrator.model.request import Makeup, Request
+
+
+class _Found(NamedTuple):
+    project: str
+    objects: Objects
+    servers: dict[int, Any]  # of its VMs, by serial
+    others: set[str]  # ids of any more that have its marks or its ports
 
 
 class OpenStackDriver(ComputeDriver):
     def __init__(self, conf: Any, inventory: Inventory, deployment: str) -> None:
         super().__init__(conf, inventory, deployment)
-        self._cloud = Cloud(conf)
+        settings, hosts = conf.openstack, {host.id for host in inventory.hosts}
+        self._cloud = cloud = Cloud(conf)
+        self._delegation = Delegation(cloud)
         self._marks = marks.Marks(deployment)
+        self._agents = Agents(cloud, hosts)
         self._neutron = Neutron(
-            self._cloud, deployment, conf.openstack.physical_network, conf.fabric.vlans
+            cloud, self._agents, deployment, settings.physical_network, conf.fabric.vlans
         )
-        self._nova = Nova(self._cloud, self._marks, conf.openstack.boot_timeout)
-        hosts = {host.id for host in inventory.hosts}
-        self._surveyor = Surveyor(self._cloud, self._nova, self._neutron, hosts)
+        self._nova = Nova(cloud, self._marks)
+        self._booting = Booting(cloud, self._nova, self._marks, settings.boot_timeout)
+        self._capacity = Capacity(cloud, hosts)
+        self._surveyor = Surveyor(
+            cloud, self._nova, self._neutron, self._capacity, settings.shared_storage
+        )
 
     def survey(self) -> Survey:
         try:
@@ -48,19 +70,31 @@ class OpenStackDriver(ComputeDriver):
         except BuildFailed as error:
             raise CloudUnavailable(f"the cloud refuses to be surveyed: {error}") from error
 
-    def size(self, request: Request, caller: Caller) -> Request:
+    def size(self, request: Request, owner: Owner) -> Request:
+        for index, node in enumerate(request.nodes):
+            if node.key_name and owner.by_role:
+                cause = "a key pair can be used only through a trust; put the key in user_data"
+                raise InvalidInput(cause, ("nodes", index, "key_name"))
+        cidr = request.cidr or self.conf.compute.subnet
         with translated():
-            sizer = Sizer(self._cloud.as_caller(caller), self.conf.openstack.default_image)
+            sizer = Sizer(self._cloud.as_owner(owner), self.conf.openstack, cidr)
             nodes = tuple(sizer.size(index, node) for index, node in enumerate(request.nodes))
         return dataclasses.replace(request, nodes=nodes)
 
+    def candidates(self, project_id: str, kinds: Iterable[Makeup]) -> dict[Makeup, frozenset[str]]:
+        with translated():
+            # Without Keystone in front of the API, servers are in the service's project.
+            has_tenants = self.conf.api.auth_strategy == "keystone"
+            project = project_id if has_tenants else self._cloud.own_project
+            return candidates(self._cloud, self._capacity, project, kinds)
+
     def owner(self, caller: Caller) -> Owner:
         with translated():
-            return self._cloud.delegate(caller)
+            return self._delegation.of_caller(caller)
 
     def owner_of(self, project_id: str, user_id: str) -> Owner:
         with translated():
-            return self._cloud.delegated(project_id, user_id)
+            return self._delegation.granted_before(project_id, user_id)
 
     def limits(self, caller: Caller) -> dict[str, Limit]:
         with translated():
@@ -68,47 +102,32 @@ class OpenStackDriver(ComputeDriver):
 
     def build(self, spec: NetworkSpec, cancelled: threading.Event) -> dict[int, str]:
         with translated():
-            project, found, servers = self._find(spec)
+            found, turn = self._find(spec), spec.owner.project_id
+            servers = found.servers
             ids = {serial: server.id for serial, server in servers.items()}
-            missing = {vm.vm.serial for vm in spec.vms if vm.boot} - servers.keys()
+            booting = {vm.vm.serial: vm for vm in spec.vms if vm.boot}
             if cancelled.is_set():
                 return ids
-            self._cloud.each(
-                spec.owner.project_id,
-                lambda serial: self._nova.mend_tags(servers[serial], spec.id, serial),
-                servers,
-            )
-            if missing and not spec.owner.trust_id and project != self._cloud.own_project:
-                raise BuildFailed(
-                    f"there is no trust to boot servers in project {project}; "
-                    "a member of it must update the network to grant one"
-                )
-            self._neutron.remove_spare_ports(spec, found)
-            self._neutron.prepare(spec, found, project)
-            flavors = self._nova.flavor_ids(spec) if missing else {}
-
-            def start(vm: VmSpec) -> None:
-                if not cancelled.is_set():
-                    port = self._neutron.port(spec, found, vm)
-                    if vm.vm.serial in missing:
-                        ids[vm.vm.serial] = self._nova.boot(spec, vm, port.id, flavors).id
-                        self._surveyor.count_as_ours(ids[vm.vm.serial])
-
-            self._cloud.each(spec.owner.project_id, start, spec.vms)
+            for serial in booting.keys() & servers.keys():
+                if servers[serial].status == "SOFT_DELETED":
+                    raise ServerDeleted(booting[serial].node.id)
+            self._cloud.each(turn, lambda n: self._nova.mend_tags(servers[n], spec.id, n), servers)
+            ids |= self._start(spec, found, booting.keys() - servers.keys(), cancelled)
+            ids |= self._await_unanswered(spec, booting.keys() - ids.keys(), cancelled)
             if not cancelled.is_set():
-                self._neutron.remove_spare_settings(spec, found)
+                self._neutron.remove_spare_settings(spec, found.objects)
                 have_run = {serial for serial, server in servers.items() if marks.has_run(server)}
-                booting = {vm.vm.serial for vm in spec.vms if vm.boot} - have_run
-                self._nova.await_running(spec, {each: ids[each] for each in booting}, cancelled)
+                awaited = {serial: ids[serial] for serial in booting.keys() - have_run}
+                self._booting.await_running(spec, awaited, cancelled)
             return ids
 
     def migrate(self, spec: NetworkSpec, vm: VmSpec, cancelled: threading.Event) -> None:
         with translated():
-            *_, servers = self._find(dataclasses.replace(spec, vms=(vm,)))
-            if vm.vm.serial not in servers:
-                raise BuildFailed(f"{vm.node.id} has no server to migrate")
-            if not cancelled.is_set():
-                self._nova.migrate(vm, servers[vm.vm.serial], cancelled)
+            self._move(spec, vm).migrate(cancelled)
+
+    def evacuate(self, spec: NetworkSpec, vm: VmSpec, cancelled: threading.Event) -> None:
+        with translated():
+            self._move(spec, vm).evacuate(cancelled)
 
     def remove(self, removal: Removal, cancelled: threading.Event) -> None:
         with translated():
@@ -128,10 +147,56 @@ class OpenStackDriver(ComputeDriver):
 
     def findings(self, vlans: range) -> dict[str, list[Finding]]:
         with translated():
-            return findings(self.conf, self._cloud, self._neutron, vlans)
+            return findings(self.conf, self._cloud, self._neutron, self._agents, vlans)
 
-    def _find(self, spec: NetworkSpec) -> tuple[str, Objects, dict[int, Any]]:
-        """The network's project, its Neutron objects, and its VMs' servers by serial."""
+    def _start(
+        self, spec: NetworkSpec, found: _Found, missing: set[int], cancelled: threading.Event
+    ) -> dict[int, str]:
+        """Sets up all ports, and boots the VMs of the `missing` serials."""
+        owner, objects, ids = spec.owner, found.objects, {}
+        may_boot = owner.trust_id or owner.by_role or found.project == self._cloud.own_project
+        if missing and not may_boot:
+            raise BuildFailed(
+                f"there is no trust to boot servers in project {found.project}; "
+                "a member of it must update the network to grant one"
+            )
+        self._neutron.remove_spare_ports(spec, objects)
+        self._neutron.prepare(spec, objects, found.project)
+        flavors = self._booting.flavors(spec) if missing else {}
+
+        def start(vm: VmSpec) -> None:
+            serial, before = vm.vm.serial, objects.port_of(vm)
+            if cancelled.is_set():
+                return
+            boots = serial in missing and not self._booting.is_awaited(spec, serial)
+            is_free = before is not None and before.device_id not in found.others
+            port = self._neutron.port(spec, objects, vm, anew=boots and is_free)
+            flavor, zone = flavors.get(str(vm.node.flavor)), self._capacity.zones.get(vm.host)
+            if boots and (server_id := self._booting.boot(spec, vm, port.id, flavor, zone)):
+                ids[serial] = server_id
+                self._surveyor.count_as_ours(server_id)
+
+        self._cloud.each(owner.project_id, start, spec.vms)
+        return ids
+
+    def _await_unanswered(
+        self, spec: NetworkSpec, serials: set[int], cancelled: threading.Event
+    ) -> dict[int, str]:
+        for _ in polls(cancelled, slowing=1 / 5) if serials else ():
+            servers = self._find(spec).servers
+            if serials <= servers.keys():
+                return {serial: servers[serial].id for serial in serials}
+            if not all(self._booting.is_awaited(spec, each) for each in serials - servers.keys()):
+                raise CloudUnavailable("Nova has not answered a call to boot a server")
+        return {}
+
+    def _move(self, spec: NetworkSpec, vm: VmSpec) -> Move:
+        server = self._find(dataclasses.replace(spec, vms=(vm,))).servers.get(vm.vm.serial)
+        if server is None:
+            raise CannotMove(vm.node.id, "is missing")
+        return Move(self._cloud, vm, server.id, self._capacity.zones.get(vm.host))
+
+    def _find(self, spec: NetworkSpec) -> _Found:
         owner = spec.owner
         found = self._neutron.find(owner.project_id, spec.id)
         stored = {vm.vm.server_id: vm.vm.serial for vm in spec.vms if vm.vm.server_id}
@@ -146,14 +211,15 @@ class OpenStackDriver(ComputeDriver):
 
         def rank(server: Any) -> tuple[Any, ...]:
             holds_port = (server.id, macs.get(serial_of(server))) in held
-            return server.id not in stored, not holds_port, not marks.has_run(server), age(server)
+            doubts = server.id not in stored, not holds_port, not marks.has_run(server)
+            return *doubts, server.status == "ERROR", age(server)
 
         chosen: dict[int, Any] = {}
         for server in sorted(servers.values(), key=rank):
             claims = server.id in stored or self._marks.are_on(server, spec.id)
             if claims and server.project_id == project and serial_of(server) in macs:
                 chosen.setdefault(serial_of(server), server)
-        return project, found, chosen
+        return _Found(project, found, chosen, servers.keys() - {s.id for s in chosen.values()})
 
     def _project(self, owner: Owner, found: Objects, servers: Iterable[Any]) -> str:
         """Without Keystone in front of the API, the owner's project may be none of the cloud's."""
@@ -161,7 +227,7 @@ class OpenStackDriver(ComputeDriver):
         if found.project in (owner.project_id, own):
             return found.project
         has_servers = any(server.project_id == owner.project_id for server in servers)
-        return owner.project_id if owner.trust_id or has_servers else own
+        return owner.project_id if owner.trust_id or owner.by_role or has_servers else own
 
     def _named_by_serial(self, turn: str, removal: Removal, found: Objects) -> set[str]:
         """Not a twin that has run and is not on the network: its disk is not known to be meant."""

@@ -10,12 +10,14 @@ from typing import Any
 
 from vne_orchestrator.compute.driver import NetworkSpec, VmSpec
 from vne_orchestrator.compute.openstack.cloud import is_uuid
-from vne_orchestrator.compute.openstack.sizing import size_of
+from vne_orchestrator.compute.openstack.scheduling.demands import Demands
 from vne_orchestrator.model.vm import Server
 
 _NETWORK_TAG, _SERIAL_TAG = "vne-network-", "vne-serial-"
 _NETWORK, _SERIAL, _NODE, _NAME = "vne:network", "vne:serial", "vne:node", "vne:name"
 _WELL = ("ACTIVE", "BUILD", "MIGRATING", "RESIZE", "VERIFY_RESIZE", "REBOOT", "HARD_REBOOT")
+# Nova migrates a server that is ACTIVE or PAUSED live, and one that is SHUTOFF cold.
+_HELD = ("SUSPENDED", "RESCUE", "SHELVED", "VERIFY_RESIZE", "ERROR", "SOFT_DELETED")
 _LONGEST = 255
 
 
@@ -75,19 +77,29 @@ def has_run(server: Any) -> bool:
     return server.status != "BUILD" and bool(server.launched_at)
 
 
-def summary(server: Any, labels: Collection[str]) -> Server:
+def held(server: Any) -> str | None:
+    return f"is {server.status}" if server.status in _HELD else None
+
+
+def summary(
+    server: Any, labels: Collection[str], shared_storage: bool, heading_to: str | None
+) -> Server:
     """Nova lists addresses by the name of their network, which for ours is one of `labels`."""
     addresses = server.addresses or {}
     ours = (entry for label in labels for entry in addresses.get(label, ()))
     port: dict[str, str] = next((e for e in ours if e.get("OS-EXT-IPS:type") != "floating"), {})
     flavor = server.flavor if server.flavor and server.flavor.vcpus else None
-    cpu, ram, disk = size_of(flavor) if flavor else (0, 0, 0)
+    on_volume = bool(flavor) and not (server.image and server.image.id)
+    cpu, ram, disk = Demands(flavor, {}, on_volume).size if flavor else (0, 0, 0)
     return Server(
         id=server.id,
         serial=serial_of(server),
         host=server.compute_host or None,
         has_run=has_run(server) or is_partial(server),  # it may have a disk
         fault=None if server.status in _WELL else f"is {server.status}",
+        held=held(server),
+        keeps_disk=shared_storage or on_volume,
+        heading_to=heading_to,
         mac=port.get("OS-EXT-IPS-MAC:mac_addr"),
         address=port.get("addr"),
         node=_metadata(server, _NODE),
@@ -95,7 +107,7 @@ def summary(server: Any, labels: Collection[str]) -> Server:
         ram=ram,
         disk=disk,
         flavor=flavor.original_name if flavor else None,
-        image=server.image.id if server.image else None,
+        image=(server.image and server.image.id) or None,
         user_id=server.user_id,
     )
 

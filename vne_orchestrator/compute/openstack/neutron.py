@@ -8,18 +8,24 @@ only what is in the network's project counts.
 
 import contextlib
 import functools
+import ipaddress
 import math
 import operator
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from openstack import exceptions
+from openstack.network.v2.network import Network
 
-from vne_orchestrator.compute.driver import NetworkSpec, VmSpec
-from vne_orchestrator.compute.openstack.cloud import Cloud, is_uuid
+from vne_orchestrator.compute.driver import NetworkSpec, VlanInUse, VmSpec
+from vne_orchestrator.compute.openstack.agents import Agents
+from vne_orchestrator.compute.openstack.cloud import Cloud, get, is_uuid
 
 _PREFIX = "vne-"
 _LEAST_KBPS = 8
+_LEAST_BURST = 525  # kbit: a packet of 64 KiB, as a guest hands over with offloading
+# The last addresses of a subnet are for Neutron's own ports: OVN's metadata port, or DHCP agents'.
+_FOR_NEUTRON = 3
 
 
 class Objects(NamedTuple):
@@ -32,6 +38,9 @@ class Objects(NamedTuple):
     @property
     def project(self) -> str | None:
         return self.networks[0].project_id if self.networks else None
+
+    def port_of(self, vm: VmSpec) -> Any:
+        return next((port for port in self.ports if port.mac_address == vm.vm.mac), None)
 
     def within(self, project: str) -> "Objects":
         return Objects(*([each for each in some if each.project_id == project] for some in self))
@@ -50,8 +59,11 @@ def network_name(network_id: str) -> str:
 
 
 class Neutron:
-    def __init__(self, cloud: Cloud, deployment: str, physical_network: str, vlans: range) -> None:
+    def __init__(
+        self, cloud: Cloud, agents: Agents, deployment: str, physical_network: str, vlans: range
+    ) -> None:
         self._cloud = cloud
+        self._agents = agents
         self._mark = f"vne:{deployment}"
         self._physical_network = physical_network
         self._vlans = vlans
@@ -66,7 +78,9 @@ class Neutron:
 
     def survey(self) -> Networks:
         found = Networks({}, {}, set())
-        listed = self._api.networks(provider_physical_network=self._physical_network)
+        # Not by the SDK's own listing, which would drop networks of several segments.
+        query = {"provider:physical_network": self._physical_network}
+        listed = [Network.existing(**each) for each in self._pages("networks", query)]
         for network in sorted(listed, key=self._doubt):
             mark, _, network_id = (network.description or "").rpartition(":")
             if mark == self._mark and is_uuid(network_id):
@@ -74,8 +88,7 @@ class Neutron:
                     continue
             elif network.name.startswith(_PREFIX) and not _has_a_mark(network):
                 found.named.setdefault(network.name.removeprefix(_PREFIX), network)
-            if vlan := vlan_of(network):
-                found.foreign_vlans.add(vlan)
+            found.foreign_vlans.update(self._vlans_on_fabric(network))
         return found
 
     def find(self, turn: str, network_id: str) -> Objects:
@@ -119,39 +132,23 @@ class Neutron:
 
     def prepare(self, spec: NetworkSpec, found: Objects, project: str) -> None:
         """Make what ports need. `found` is brought up to date."""
-        api, common = self._api, self._common(spec, project)
         if not found.networks:
-            create = functools.partial(
-                api.create_network,
-                **common,
-                name=network_name(spec.id),
-                provider_network_type="vlan",
-                provider_physical_network=self._physical_network,
-                provider_segmentation_id=spec.vlan,
-            )
-            found.networks.append(self._cloud.in_turn(spec.owner.project_id, create))
-
-        def subnet() -> None:
-            if not found.subnets:
-                layout = {"cidr": spec.cidr, "ip_version": 4, "gateway_ip": None}
-                made = api.create_subnet(
-                    **common, **layout, network_id=found.networks[0].id, is_dhcp_enabled=False
-                )
-                found.subnets.append(made)
-
+            found.networks.append(self._network(spec, project))
         groups = {_group_name(spec, vm): _senders(spec, vm) for vm in spec.vms}
         rates = {_kbps(vm) for vm in spec.vms} if self.has_qos else set()
         self._cloud.together(
             spec.owner.project_id,
-            subnet,
+            functools.partial(self._subnet, spec, found),
             *(functools.partial(self._group, spec, found, *item) for item in groups.items()),
             *(functools.partial(self._policy, spec, found, rate) for rate in rates),
         )
 
-    def port(self, spec: NetworkSpec, found: Objects, vm: VmSpec) -> Any:
-        settings = self._port_settings(spec, found, vm)
-        port = next((port for port in found.ports if port.mac_address == vm.vm.mac), None)
-        if port is None:
+    def port(self, spec: NetworkSpec, found: Objects, vm: VmSpec, anew: bool) -> Any:
+        """With `anew`, one that exists is replaced, unless it has changed since it was found."""
+        settings, port = self._port_settings(spec, found, vm), found.port_of(vm)
+        if port and anew:
+            self._api.delete_port(port.id, if_revision=port.revision_number)
+        if port is None or anew:
             return self._api.create_port(
                 **self._common(spec, found.project),
                 **settings,
@@ -211,6 +208,60 @@ class Neutron:
                 yield f"the port of {vm.node.id} has another security group or bandwidth limit"
         yield from (f"port {port.id} belongs to no node" for port in ports.values())
 
+    def _pages(self, kind: str, query: dict[str, str]) -> Iterator[Any]:
+        while True:
+            page = get(self._api, f"/{kind}", params=query)
+            yield from page[kind]
+            if not any(link["rel"] == "next" for link in page.get(f"{kind}_links", ())):
+                return
+            query = query | {"marker": page[kind][-1]["id"]}
+
+    def _network(self, spec: NetworkSpec, project: str) -> Any:
+        create = functools.partial(
+            self._api.create_network,
+            **self._common(spec, project),
+            name=network_name(spec.id),
+            provider_network_type="vlan",
+            provider_physical_network=self._physical_network,
+            provider_segmentation_id=spec.vlan,
+        )
+        try:
+            return self._cloud.in_turn(spec.owner.project_id, create)
+        except exceptions.ConflictException as error:
+            # Unless it is ours, from an earlier call that took effect late.
+            if "is in use" in str(error) and not self.find(spec.owner.project_id, spec.id).networks:
+                raise VlanInUse(f"another network has VLAN {spec.vlan}") from error
+            raise
+
+    def _subnet(self, spec: NetworkSpec, found: Objects) -> None:
+        """It has no gateway, so DHCP gives no default route. With DHCP a config drive holds no
+        address, so that is on only where the hosts will answer."""
+        if found.subnets:
+            return
+        network, last = found.networks[0], ipaddress.IPv4Network(spec.cidr).broadcast_address - 1
+        first = last - (_FOR_NEUTRON - 1)
+        has_room = all(ipaddress.IPv4Address(vm.vm.address) < first for vm in spec.vms)
+        dhcp = has_room and self._agents.answer_dhcp(network.id)
+        made = self._api.create_subnet(
+            **self._common(spec, found.project),
+            **({"allocation_pools": [{"start": str(first), "end": str(last)}]} if dhcp else {}),
+            network_id=network.id,
+            cidr=spec.cidr,
+            ip_version=4,
+            gateway_ip=None,
+            is_dhcp_enabled=dhcp,
+        )
+        found.subnets.append(made)
+
+    def _vlans_on_fabric(self, network: Any) -> Iterator[int]:
+        """A network of several segments has no provider fields of its own."""
+        if vlan := vlan_of(network):
+            yield vlan
+        for segment in network.segments or ():
+            kind = segment["provider:network_type"], segment["provider:physical_network"]
+            if kind == ("vlan", self._physical_network):
+                yield int(segment["provider:segmentation_id"])
+
     def _doubt(self, network: Any) -> tuple[bool, str, str]:
         """Sorts ours before a copy of it: no tenant can choose a VLAN, nor get one of our range."""
         return vlan_of(network) not in self._vlans, network.created_at or "", network.id
@@ -237,7 +288,10 @@ class Neutron:
         group = _named(found.groups, name)
         if group is None:
             found.groups.append(group := api.create_security_group(**common, name=name))
-        ours = [r for r in group.security_group_rules if r["description"] == common["description"]]
+        ingress = [rule for rule in group.security_group_rules if rule["direction"] == "ingress"]
+        if len(ingress) == len(group.security_group_rules):  # an operator can drop the default
+            api.create_security_group_rule(**common, security_group_id=group.id, direction="egress")
+        ours = [rule for rule in ingress if rule["description"] == common["description"]]
         for rule in ours:
             if rule["remote_ip_prefix"] not in senders:
                 api.delete_security_group_rule(rule["id"])
@@ -255,7 +309,7 @@ class Neutron:
             found.policies.append(policy)
         if not policy.rules:
             self._api.create_qos_bandwidth_limit_rule(
-                policy.id, direction="egress", max_kbps=kbps, max_burst_kbps=kbps
+                policy.id, direction="egress", max_kbps=kbps, max_burst_kbps=max(kbps, _LEAST_BURST)
             )
 
 

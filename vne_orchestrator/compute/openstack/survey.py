@@ -1,25 +1,29 @@
 """What the cloud has, by host and by virtual network. It waits for no project's turn."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable
 from typing import Any
 
 from vne_orchestrator.compute.driver import CloudNetwork, Survey
 from vne_orchestrator.compute.openstack import marks
-from vne_orchestrator.compute.openstack.capacity import Capacity
-from vne_orchestrator.compute.openstack.cloud import Cloud
+from vne_orchestrator.compute.openstack.cloud import Cloud, patiently
 from vne_orchestrator.compute.openstack.neutron import Neutron, network_name, vlan_of
 from vne_orchestrator.compute.openstack.nova import Nova
+from vne_orchestrator.compute.openstack.scheduling.capacity import Capacity
+from vne_orchestrator.model.vm import Server
 
 _IDS_IN_A_URL = 80  # gunicorn takes a request line of 4 KiB
 
 
 class Surveyor:
-    def __init__(self, cloud: Cloud, nova: Nova, neutron: Neutron, hosts: Collection[str]) -> None:
+    def __init__(
+        self, cloud: Cloud, nova: Nova, neutron: Neutron, capacity: Capacity, shared_storage: bool
+    ) -> None:
         self._cloud = cloud
         self._nova = nova
         self._neutron = neutron
-        self._capacity = Capacity(cloud, hosts)
+        self._capacity = capacity
+        self._shared_storage = shared_storage
         # Servers known to be ours. One that comes or goes during a survey may be in Placement and
         # not in the listing.
         self._recent: set[str] = set()
@@ -35,8 +39,8 @@ class Surveyor:
 
     def survey(self) -> Survey:
         known = self._recent.copy()
-        tagged = self._nova.tagged()
-        on_fabric = self._neutron.survey()
+        tagged = patiently(self._nova.tagged)
+        on_fabric = patiently(self._neutron.survey)
         networks = on_fabric.named | on_fabric.marked
         servers = _by_network(tagged, networks, known)
         listed = {server.id for some in servers.values() for server in some}
@@ -45,8 +49,15 @@ class Surveyor:
         self._recent -= known - listed
         ours = {each: networks.get(each) for each in (*on_fabric.marked, *servers)}
         subnets = self._subnets_of([network for network in ours.values() if network])
+        moving = [s for some in servers.values() for s in some if s.status == "MIGRATING"]
+        destinations = self._cloud.each_for_survey(self._nova.destination, moving)
+        heading = {server.id: host for server, host in zip(moving, destinations, strict=True)}
+
+        def summary(server: Any, labels: list[str]) -> Server:
+            return marks.summary(server, labels, self._shared_storage, heading.get(server.id))
+
         self._networks = found = {
-            each: _summary(each, network, servers.get(each, []), subnets)
+            each: _summary(each, network, servers.get(each, []), subnets, summary)
             for each, network in ours.items()
         }
         return Survey(hosts=hosts, networks=found, foreign_vlans=frozenset(on_fabric.foreign_vlans))
@@ -78,11 +89,15 @@ def _by_network(
 
 
 def _summary(
-    network_id: str, network: Any, servers: list[Any], subnets: dict[str, Any]
+    network_id: str,
+    network: Any,
+    servers: list[Any],
+    subnets: dict[str, Any],
+    summary: Callable[[Any, list[str]], Server],
 ) -> CloudNetwork:
     labels = [network_name(network_id), *([network.name] if network else [])]
     return CloudNetwork(
-        servers=tuple(marks.summary(server, labels) for server in servers),
+        servers=tuple(summary(server, labels) for server in servers),
         name=next(filter(None, map(marks.network_name, reversed(servers))), None),
         project_id=(network or servers[0]).project_id,
         vlan=(vlan_of(network) or None) if network else None,
