@@ -4,6 +4,7 @@ Whatever a switch holds that this format cannot say is read as `other:...`, so t
 from every wanted rule and gets replaced.
 """
 
+import struct
 from typing import Any
 
 from ryu_apps import probes
@@ -102,6 +103,17 @@ def group_mod(datapath: Any, command: int, group: Json) -> Any:
         for watched, action in (group["buckets"] if command != ofp.OFPGC_DELETE else ())
     ]
     return parser.OFPGroupMod(datapath, command, ofp.OFPGT_FF, _one(group, ofp.OFPG_MAX), buckets)
+
+
+def announcement(datapath: Any, order: Json) -> Any:
+    """A RARP broadcast, as QEMU sends for a VM that has moved. A bridge learns from its source."""
+    mac = bytes.fromhex(order["mac"].replace(":", ""))
+    if len(mac) != 6 or not 0 < order["vlan"] < 4096:
+        raise ValueError("not a MAC address and a VLAN")
+    header = struct.pack("!6s6sHHH", b"\xff" * 6, mac, 0x8100, order["vlan"], 0x8035)
+    request = struct.pack("!HHBBH6s4x6s4x", 1, 0x0800, 6, 4, 3, mac, mac)
+    actions, frame = [parser.OFPActionOutput(order["port"])], (header + request).ljust(64, b"\0")
+    return parser.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame)
 
 
 def _one(rule: Json, largest: int) -> int:

@@ -28,7 +28,8 @@ LOG = logging.getLogger(__name__)
 LONGEST_WAIT = 30.0
 LARGEST_BODY = 64 * 2**20
 _DEPLOYMENT = re.compile(r"[0-9a-f]{32}")
-_SWITCH_ROUTE = re.compile(r"/v1/switches/([0-9a-f]{16})/(rules|counters|features)")
+_SWITCH_ROUTE = re.compile(r"/v1/switches/([0-9a-f]{16})/(\w+)")
+_OF_A_SWITCH = {"GET": ("rules", "counters", "features"), "POST": ("rules", "announcements")}
 
 
 class _Problem(Exception):
@@ -74,7 +75,7 @@ class HttpApi:
             deployment = _deployment(json.loads(body)["deployment"])
             return {"previous": self._fabric.marking.take_over(deployment)}
         route = _SWITCH_ROUTE.fullmatch(url.path)
-        if not route or (method == "POST" and route[2] != "rules"):
+        if not route or route[2] not in _OF_A_SWITCH[method]:
             raise _Problem(HTTPStatus.NOT_FOUND, "no such route")
         switch = self._fabric.switch(int(route[1], 16))
         if switch is None:
@@ -82,14 +83,14 @@ class HttpApi:
         if method == "GET":
             readers = {"rules": switch.rules, "counters": switch.counters}
             return readers.get(route[2], switch.features)()
-        difference = json.loads(body)
-        if difference["session"] != switch.session:
+        order, is_rules = json.loads(body), route[2] == "rules"
+        if is_rules and order["session"] != switch.session:
             raise Silent(f"switch {route[1]} has reconnected since its rules were read")
         deployment, epoch = _engine(engine)
         with switch.lock:
             self._fabric.marking.admit_to(switch, deployment)
             self._require_latest(deployment, epoch)
-            switch.apply(difference)
+            (switch.apply if is_rules else switch.announce)(order)
         return {}
 
     def _fence(self, deployment: str, epoch: int, serial: int) -> int:

@@ -148,6 +148,9 @@ class Switch:
         else:
             self._exchange(before + after)
 
+    def announce(self, order: Json) -> None:
+        self._exchange([codec.announcement(self.datapath, order)])
+
     def _commit(self, before: list[Any], messages: list[Any], after: list[Any]) -> None:
         """In two round trips. Nothing is committed unless all so far was accepted."""
         bundle = self._xid()

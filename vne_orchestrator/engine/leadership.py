@@ -13,7 +13,7 @@ from concurrent.futures import Future, wait
 import tooz
 from tooz import coordination, locking
 
-from vne_orchestrator.db.errors import DatabaseUnavailable
+from vne_orchestrator.db.errors import DatabaseUnavailable, despite_conflicts
 from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.engine.reconciler import PULSE_INTERVAL, Reconciler
 from vne_orchestrator.model.errors import Deposed, InvalidInput
@@ -132,7 +132,7 @@ class Leadership:
                 while not over.is_set():
                     parts.news.clear()
                     try:
-                        if not reconciler.run_pass():
+                        if not despite_conflicts(reconciler.run_pass):
                             parts.news.wait(TICK)
                     except DatabaseUnavailable as error:
                         LOG.error("Nothing is changed while %s", error)

@@ -75,13 +75,15 @@ def assemble(conf: cfg.ConfigOpts) -> Parts:
     schema.require_current(database)
     with database.reading() as reader:
         deployment = reader.deployment().id
+    driver, make_algorithm = (
+        open_driver(conf, deployment),
+        functools.partial(type(algorithm), settings),
+    )
     return Parts(
         database=database,
         controller=controller,
-        driver=open_driver(conf, deployment),
-        workers=Workers(
-            functools.partial(type(algorithm), settings), admission.workers, admission.deadline
-        ),
+        driver=driver,
+        workers=Workers(make_algorithm, admission.workers, admission.deadline, driver),
         window=ScanWindow(
             length=admission.window,
             max_deferrals=admission.max_deferrals,

@@ -11,9 +11,10 @@ from collections.abc import Iterable
 from vne_orchestrator.compute.driver import CloudNetwork
 from vne_orchestrator.db.queries import Writer
 from vne_orchestrator.engine.act import housekeeping, outcomes, specs
+from vne_orchestrator.engine.act.announcements import Announcements
 from vne_orchestrator.engine.act.commit import NOTICES, Commit, pause_inferred
 from vne_orchestrator.engine.act.fence import Fence
-from vne_orchestrator.engine.act.gate import Gate, takes
+from vne_orchestrator.engine.act.gate import Gate, holds_move, takes
 from vne_orchestrator.engine.act.jobs import Job, Jobs, Spawn, Task, Work, in_thread
 from vne_orchestrator.engine.act.rules import Programming
 from vne_orchestrator.engine.decide import strays
@@ -64,7 +65,8 @@ class Reconciler:
         self._admission = Admission(self._agenda, parts.window, parts.pools, parts.metrics)
         self._jobs = Jobs(parts.driver, parts.observer, parts.news.set, spawn)
         self._programming = Programming(
-            Tables(parts.controller, self._fence.token, parts.audit_interval)
+            Tables(parts.controller, self._fence.token, parts.audit_interval),
+            Announcements(parts.controller, self._fence.token),
         )
         self._bearings = Bearings(parts.observer, parts.pools)
         self._examined: tuple[int, View | None, frozenset[str]] = (-1, None, frozenset())
@@ -126,7 +128,7 @@ class Reconciler:
             if repaired:
                 parts.metrics.repair_seconds.observe(time.monotonic() - began)
             self._assess(draft, waiting | lost)
-            busy |= self._programming.has_backlog
+            busy |= self._programming.has_backlog or self._programming.has_paved
         self._unassessed |= self._commit(draft)
         if not is_refused:
             self._keep_house()
@@ -158,7 +160,7 @@ class Reconciler:
 
     def _conclude(self, draft: Draft, job: Job) -> bool:
         with draft.guard(job.network_id):
-            return outcomes.conclude(draft, self._jobs, job)
+            return outcomes.conclude(draft, self._jobs, job, self._admission.take_another_vlan)
         return False
 
     def _dismiss(self, concluded: Iterable[tuple[Job, bool]], lost: set[str]) -> None:
@@ -187,6 +189,7 @@ class Reconciler:
         if view is None:
             return set()
         self._mending.dead_hosts = dead = self._outages.dead
+        self._mending.uptime = self._clock.uptime
         serial, seen_view, seen_dead = self._examined
         serial = serial if view is seen_view and dead == seen_dead else -1
         suspects = [*(network.id for network in books.written_after(serial)), *draft.changed]
@@ -216,6 +219,10 @@ class Reconciler:
                     wanted[network.id] += self._gate.removal(books.pause, network, survey, dead)
                 if self._bearings.ever_found and not network.is_leaving:
                     wanted[network.id] += specs.building(network, survey.hosts)
+                    if network.placement.destination:
+                        is_led = self._programming.is_sent(network)  # to its new host
+                        may_start = is_led and not holds_move(books.pause, network)
+                        wanted[network.id] += specs.moving(network, may_start)
         for item in books.set_aside.values() if self._bearings.found else ():
             owner = books.networks.get(item.network_id)
             wanted[item.network_id] += self._gate.discarding(books.pause, item, owner)

@@ -8,6 +8,7 @@ from typing import Any
 from vne_orchestrator.fabric.rules import Flow, Group, Meter, Rule
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, Hop, hops_of
+from vne_orchestrator.model.embedding import Route
 from vne_orchestrator.model.network import Placement
 from vne_orchestrator.model.quantities import milli
 from vne_orchestrator.model.vm import Vm
@@ -17,12 +18,14 @@ LINK_PRIORITY = 30000
 # Above a table-miss flow of someone else's, which one of priority 0 would replace.
 DROP = Flow(priority=1, match=(), actions=(), cookie=COOKIE)
 
-# A meter cannot have rate 0, and its bucket must hold a few full frames.
-LEAST_RATE, LEAST_BURST, MOST_RATE = 1, 64, 2**32 - 1
+# A meter cannot have rate 0, and its bucket must hold an offloaded packet of 64 KiB.
+LEAST_RATE, LEAST_BURST, MOST_RATE = 1, 525, 2**32 - 1
 
 _VLAN_PRESENT = 0x1000
-_ARP = 0x0806
+_ARP, _RARP = 0x0806, 0x8035
 _BROADCAST = "ff:ff:ff:ff:ff:ff"
+
+_Placed = tuple[str, Rule | None]  # on the switch with this datapath id
 
 
 def vlan_of(flow: Flow) -> int:
@@ -49,19 +52,73 @@ def build_rules(
     """
     rules: dict[str, list[Rule]] = defaultdict(list)
     for index in range(len(placement.rule_ids)) if links is None else links:
-        route = placement.embedding.links[index]
-        if not route.paths or not route.paths[0].links:
-            continue
-        path, backup = hops_of(route.paths[0]), hops_of(route.backup) if route.backup else []
-        vms = placement.vms[route.source], placement.vms[route.target]
-        rate = min(max(milli(route.paths[0].bandwidth), LEAST_RATE), MOST_RATE)
-        for rule_id in placement.rule_ids[index]:
-            direction = _Direction(topology, placement.vlan, rule_id, rate, *vms)
-            for dpid, rule in direction.rules(path, backup):
-                if rule is not None:
-                    rules[dpid].append(rule)
-            path, backup, vms = _reversed(path), _reversed(backup), (vms[1], vms[0])
+        for dpid, rule in _link_rules(placement, topology, index):
+            if rule is not None:
+                rules[dpid].append(rule)
     return rules
+
+
+def route_ahead(placement: Placement, index: int) -> Route | None:
+    """The route that a link will take, while one of its VMs migrates."""
+    if placement.destination is None:
+        return None
+    now, then, route = (
+        placement.embedding.nodes,
+        placement.destination.nodes,
+        placement.destination.links[index],
+    )
+    moves = any(now[end] != then[end] for end in (route.source, route.target))
+    return route if moves and route.paths else None
+
+
+def _link_rules(placement: Placement, topology: Topology, index: int) -> Iterable[_Placed]:
+    route, ahead = placement.embedding.links[index], route_ahead(placement, index)
+    path, coming = (hops_of(r.paths[0]) if r and r.paths else [] for r in (route, ahead))
+    if not (path or coming):
+        return ()
+    backup = hops_of(route.backup) if route.backup else []
+    vms = placement.vms[route.source], placement.vms[route.target]
+    rate = min(max(milli((ahead or route).paths[0].bandwidth), LEAST_RATE), MOST_RATE)
+    there, back = (
+        _Direction(topology, placement.vlan, rule_id, rate, *ends)
+        for rule_id, ends in zip(placement.rule_ids[index], (vms, vms[::-1]), strict=True)
+    )
+    rules = [*there.rules(path, backup), *back.rules(_reversed(path), _reversed(backup))]
+    if not coming:
+        return rules
+    assert placement.destination is not None
+    if placement.embedding.nodes[route.source] == placement.destination.nodes[route.source]:
+        return _with_branch(rules, there, back, path, coming)
+    return _with_branch(rules, back, there, _reversed(path), _reversed(coming))
+
+
+def _with_branch(
+    rules: list[_Placed], to: "_Direction", fro: "_Direction", old: list[Hop], new: list[Hop]
+) -> Iterator[_Placed]:
+    """Joins a migrating VM's next host to the path that it has. Both lead from its peer to it.
+
+    Frames for it go to both hosts and it may send from either, so its link turns the moment that
+    it does. The branch leaves the old path at the last switch that both have, and so is booked.
+    """
+    table = {(dpid, rule.key): rule for dpid, rule in rules if rule}
+    inlets = {hop.dpid: hop.inward for hop in old}
+    fork = max((at for at, hop in enumerate(new) if hop.dpid in inlets), default=0)
+    branch = [
+        new[fork]._replace(inward=inlets.get(new[fork].dpid, new[fork].inward)),
+        *new[fork + 1 :],
+    ]
+    starts_at_peer = not old or branch[0].dpid == old[0].dpid
+    for dpid, rule in to.rules(branch, [], starts_at_peer):
+        if rule and (held := table.setdefault((dpid, rule.key), rule)) != rule:
+            assert isinstance(held, Flow)
+            assert isinstance(rule, Flow)
+            both = (*held.actions[:-1], rule.actions[-1], held.actions[-1])
+            table[dpid, rule.key] = held._replace(actions=both)
+    way_back = _reversed(branch)
+    for dpid, rule in (*fro.rules(way_back, []), fro.announcement(way_back[0])):
+        if rule:
+            table.setdefault((dpid, rule.key), rule)
+    return ((dpid, rule) for (dpid, _), rule in table.items())
 
 
 def _reversed(hops: list[Hop]) -> list[Hop]:
@@ -77,7 +134,7 @@ class _Direction:
     sender: Vm
     receiver: Vm
 
-    def rules(self, path: list[Hop], backup: list[Hop]) -> Iterator[tuple[str, Rule | None]]:
+    def rules(self, path: list[Hop], backup: list[Hop], metered: bool = True) -> Iterator[_Placed]:
         """With a backup, a switch whose next link is down sends frames back the way they came.
 
         They travel the reverse direction, which is booked and now idle, and the first switch
@@ -90,29 +147,27 @@ class _Direction:
                 yield hop.dpid, self._failover(hop, retreat)
                 yield hop.dpid, self._flow(hop.dpid, hop.outward, self._output(hop.dpid, retreat))
                 onward = f"group:{self.id}"
-            if position == 0:
+            if position == 0 and metered:
                 yield from ((hop.dpid, rule) for rule in self._ingress(hop, onward))
             else:
                 yield hop.dpid, self._flow(hop.dpid, hop.inward, onward)
         for hop in backup[1:]:
             yield hop.dpid, self._flow(hop.dpid, hop.inward, self._output(hop.dpid, hop.outward))
 
+    def announcement(self, hop: Hop) -> _Placed:
+        """QEMU's, for a VM that has arrived. From it the peer's host learns that it has left."""
+        return hop.dpid, self._as_unicast(hop, self._output(hop.dpid, hop.outward), eth_type=_RARP)
+
     def _ingress(self, hop: Hop, onward: str | None) -> Iterator[Rule | None]:
         # With less than a second of burst, TCP gets little more than half the rate.
         yield Meter(self.id, self.rate, burst=max(self.rate, LEAST_BURST))
-        meter = f"meter:{self.id}"
-        yield self._flow(hop.dpid, hop.inward, meter, onward)
-        # An ARP request for the peer becomes unicast, and needs no rules further on.
-        yield self._flow(
-            hop.dpid,
-            hop.inward,
-            meter,
-            f"set_eth_dst:{self.receiver.mac}",
-            onward,
-            eth_dst=_BROADCAST,
-            eth_type=_ARP,
-            arp_tpa=self.receiver.address,
-        )
+        yield self._flow(hop.dpid, hop.inward, f"meter:{self.id}", onward)
+        yield self._as_unicast(hop, onward, eth_type=_ARP, arp_tpa=self.receiver.address)
+
+    def _as_unicast(self, hop: Hop, onward: str | None, **fields: Any) -> Flow | None:
+        """A broadcast that is readdressed to the peer needs no rules further on."""
+        actions = f"meter:{self.id}", f"set_eth_dst:{self.receiver.mac}", onward
+        return self._flow(hop.dpid, hop.inward, *actions, eth_dst=_BROADCAST, **fields)
 
     def _failover(self, hop: Hop, retreat: str) -> Group:
         buckets = [

@@ -77,6 +77,11 @@ class Controller:
         body = {"session": session, verb: rules.to_document(some)}
         self._call("POST", f"/v1/switches/{dpid}/rules", engine, json=body)
 
+    def announce(self, engine: str, dpid: str, port: int, vlan: int, mac: str) -> None:
+        """Has a switch send a RARP frame from `mac` out of a port."""
+        body = {"port": port, "vlan": vlan, "mac": mac}
+        self._call("POST", f"/v1/switches/{dpid}/announcements", engine, json=body)
+
     def _call(self, method: str, path: str, engine: str | None = None, **options: Any) -> Json:
         headers = self._authorization | ({"X-Vne-Engine": engine} if engine else {})
         try:

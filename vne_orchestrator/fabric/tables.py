@@ -144,6 +144,11 @@ class Tables:
             self._tables[dpid].verb(key) for dpid, key in self._keys_of(owner)
         )
 
+    def sent(self, owner: str, topology: Topology) -> bool:
+        """Whether no connected switch lacks anything that `owner` wants."""
+        keys = (each for each in self._keys_of(owner) if each[0] in topology.switches)
+        return not any(self._tables[dpid].verb(key) for dpid, key in keys)
+
     def cleared(self, owner: str, dpids: Iterable[str], topology: Topology) -> bool:
         """Whether the connected ones among these switches hold nothing that `owner` left."""
         return all(

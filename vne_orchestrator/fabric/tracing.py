@@ -31,7 +31,7 @@ def traces(rules: Mapping[str, Mapping[Key, Rule]], topology: Topology) -> Itera
         for flow in (rule for rule in some.values() if isinstance(rule, Flow)):
             match = dict(flow.match)
             end = tracer.end(dpid, match.get("in_port"))
-            if end and "arp_tpa" not in match:
+            if end and "eth_type" not in match:
                 directions[vlan_of(flow), rule_id_of(flow), *macs_of(flow)][end] = flow
     for (vlan, rule_id, sender, receiver), flows in sorted(directions.items()):
         first = next((end for end, f in flows.items() if ("meter", rule_id) in f.needs), None)

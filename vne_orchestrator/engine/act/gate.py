@@ -23,6 +23,11 @@ def holds(pause: Pause, warrant: Warrant, vms: Iterable[Vm]) -> bool:
     return warrant is not Warrant.ASKED
 
 
+def holds_move(pause: Pause, network: Network) -> bool:
+    """Nova's evacuation keeps the disk, but it acts on the same inference as ours."""
+    return network.placed.evacuates and holds(pause, Warrant.EVACUATED, ())
+
+
 def takes(pause: Pause, network: Network) -> bool:
     """Whether the whole network is being removed now."""
     warrant = Warrant.ASKED if network.status is Status.DELETING else Warrant.UNFINISHED

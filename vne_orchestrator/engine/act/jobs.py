@@ -40,6 +40,7 @@ class Work(NamedTuple):
     key: Any  # a job goes on for as long as work with its key is wanted
     project: str
     run: Callable[[ComputeDriver, threading.Event], Any]
+    may_start: bool = True  # a job that has started goes on either way
 
 
 @dataclass
@@ -91,7 +92,7 @@ class Jobs:
             beside = self._jobs.get((network_id, True))
             if (network_id, migrates) in self._jobs or (beside and beside.cancelled.is_set()):
                 continue
-            if busy[work.project] < JOBS_FOR_A_PROJECT:
+            if work.may_start and busy[work.project] < JOBS_FOR_A_PROJECT:
                 busy[work.project] += 1
                 self._start(Job(network_id, work))
 

@@ -1,9 +1,16 @@
 """What the end of a compute driver's job means for its network."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
-from vne_orchestrator.compute.driver import BuildFailed, HostRefused, Removal
+from vne_orchestrator.compute.driver import (
+    BuildFailed,
+    CannotMove,
+    HostRefused,
+    Removal,
+    ServerDeleted,
+    VlanInUse,
+)
 from vne_orchestrator.engine.act.jobs import Job, Jobs, Task
 from vne_orchestrator.engine.decide import relocation
 from vne_orchestrator.engine.decide.draft import Draft
@@ -11,7 +18,7 @@ from vne_orchestrator.engine.decide.updates import roll_back
 from vne_orchestrator.model.embedding import Reason
 from vne_orchestrator.model.network import Network, Placement, Stage
 from vne_orchestrator.model.set_aside import Kind
-from vne_orchestrator.model.vm import VmState
+from vne_orchestrator.model.vm import VmState, Warrant
 
 
 def needs_view(job: Job) -> bool:
@@ -25,7 +32,9 @@ def has_cleared(job: Job) -> bool:
     return succeeded and job.work.task is Task.REMOVE and job.work.key.whole
 
 
-def conclude(draft: Draft, jobs: Jobs, job: Job) -> bool:
+def conclude(
+    draft: Draft, jobs: Jobs, job: Job, take_another_vlan: Callable[[Draft, Network], bool]
+) -> bool:
     """True if the next attempt should wait."""
     network, task = draft.networks.get(job.network_id), job.work.task
     if job.cancelled.is_set():
@@ -45,6 +54,14 @@ def conclude(draft: Draft, jobs: Jobs, job: Job) -> bool:
             if network.is_leaving:
                 draft.change(network, reason=Reason("removal_failed", str(job.error)))
         return True
+    if isinstance(job.error, VlanInUse) and take_another_vlan(draft, network):
+        return False
+    if isinstance(job.error, ServerDeleted) and job.error.node in network.placed.vms:
+        draft.change(network, **relocation.renewed(network, [job.error.node], Warrant.ASKED, False))
+        return False
+    if task is Task.MIGRATE:
+        _not_moved(draft, network, job.work.key, job.error)
+        return False
     _failed(draft, network, job, job.error)
     network = draft.networks[network.id]
     return task is Task.BUILD and network.failure is not None and not network.is_leaving
@@ -69,7 +86,8 @@ def _succeeded(draft: Draft, network: Network, job: Job) -> None:
         if moving := relocation.migrating(placement):
             relocation.follow(draft, network, moving)
             for node, host in moving.items():
-                draft.note(network, "migrated", f"{node} now runs on {host}")
+                kind = "evacuated" if placement.evacuates else "migrated"
+                draft.note(network, kind, f"{node} now runs on {host}")
     elif task is Task.BUILD:
         placement = _built(placement, placement.vms, job.work.key[0], job.result)
         failure = None if placement.is_built else network.failure
@@ -90,18 +108,27 @@ def _built(
     return dataclasses.replace(placement, vms=vms)
 
 
+def _not_moved(draft: Draft, network: Network, move: tuple[str, str], error: Exception) -> None:
+    """A VM that is held stays so until a survey shows otherwise."""
+    (node, host), placement = move, relocation.at_rest(network.placed)
+    if isinstance(error, CannotMove) and not network.placed.evacuates:
+        draft.note(network, "vm_held", str(error))
+        placement = placement.with_vms([node], held=error.state)
+    else:
+        draft.note(network, "host_refused", str(error))
+        placement = dataclasses.replace(placement, avoided=(*placement.avoided, host))
+    draft.change(network, placement=placement)
+
+
 def _failed(draft: Draft, network: Network, job: Job, error: Exception) -> None:
     task, placement = job.work.task, network.placed
     code = "cloud_refused" if type(error) is BuildFailed else "cloud_error"
     node = error.node if isinstance(error, HostRefused) else None
-    if node or task is Task.MIGRATE:
+    if node:
         draft.note(network, "host_refused", str(error))
         code = "host_refused"
     reason = Reason(code, str(error))
-    if task is Task.MIGRATE:
-        draft.change(network, placement=relocation.at_rest(placement))
-        draft.place(network, avoided=(*placement.avoided, job.work.key[1]))
-    elif task is Task.STAGE:
+    if task is Task.STAGE:
         if (stage := network.stage) and node in network.staged_nodes:
             staged = relocation.refused(stage.placement, str(node), str(error))
             _restage(draft, network, stage, staged)

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 
 from vne_orchestrator.embedding.ledger import loads_of
 from vne_orchestrator.engine.act import gate
+from vne_orchestrator.engine.act.announcements import Announcements
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.strays import stray_macs
 from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.observe.view import UNKNOWN, View
-from vne_orchestrator.fabric.builder import build_rules, macs_of, vlan_of
+from vne_orchestrator.fabric.builder import build_rules, macs_of, route_ahead, vlan_of
 from vne_orchestrator.fabric.rules import Flow
 from vne_orchestrator.fabric.tables import Tables
 from vne_orchestrator.fabric.topology import Topology
@@ -24,6 +25,7 @@ from vne_orchestrator.model.network import Network, Placement, Status
 LINKS_PER_PASS = 24
 
 RuleIds = tuple[int, int]
+Routes = tuple[Route, Route | None]  # a link's own, and the one after a migration
 
 
 @dataclass
@@ -31,24 +33,29 @@ class _Feed:
     """A network's links on their way to the tables, each known by its rule ids."""
 
     placement: Placement | None = None
-    given: dict[RuleIds, Route | None] = field(default_factory=dict)
+    given: dict[RuleIds, Routes | None] = field(default_factory=dict)
     to_give: dict[RuleIds, int | None] = field(default_factory=dict)  # its position, or gone
 
     def aim_at(self, placement: Placement | None, anew: bool) -> None:
         if anew or (placement and self.placement and placement.vlan != self.placement.vlan):
             self.given = dict.fromkeys(self.given)
         self.placement = placement
-        routes = placement.embedding.links if placement else ()
         now = {ids: index for index, ids in enumerate(placement.rule_ids if placement else ())}
         self.to_give = {ids: None for ids in self.given if ids not in now}
         for ids, index in now.items():
-            if (given := self.given.get(ids)) is not routes[index] and given != routes[index]:
+            if self.given.get(ids) != self.routes(index):
                 self.to_give[ids] = index
+
+    def routes(self, index: int) -> Routes:
+        assert self.placement is not None
+        return self.placement.embedding.links[index], route_ahead(self.placement, index)
 
 
 class Programming:
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, announcements: Announcements) -> None:
         self.has_run = False
+        self.has_paved = False  # the way for a migration, in the last run
+        self._announcements = announcements
         self._tables = tables
         self._feeds: dict[str, _Feed] = {}
         self._hungry: dict[str, _Feed] = {}
@@ -75,14 +82,17 @@ class Programming:
         if books is not self._books or cautious != self._cautious:
             self._tables.spare(_sparing(books, cautious))
         if books is not self._books or topology is not self._topology:
-            self._aim(draft, books, topology)
+            self._aim(draft, books, topology, uptime)
         self._books, self._topology, self._cautious = books, topology, cautious
         touched = set(self._hungry)
         for network_id in touched:
             with draft.guard(network_id):
                 self._feed(network_id, topology, LINKS_PER_PASS)
         self._tables.sync(topology, uptime)
+        self._announcements.send(draft.view, uptime)
         self.has_run = True
+        placements = (self._feeds[each].placement for each in touched & self._feeds.keys())
+        self.has_paved = any(placement and placement.destination for placement in placements)
         for owner, dpid in set(self._tables.take_drift()):
             if network := books.networks.get(owner):
                 name = draft.view.switch_names[dpid]
@@ -110,6 +120,12 @@ class Programming:
             return False
         return self._tables.confirmed(network.id, switches_of(embedding), view.topology)
 
+    def is_sent(self, network: Network) -> bool:
+        """Whether all its rules are on their switches, but for those that are not connected."""
+        feed = self._feeds.get(network.id)
+        is_given = feed and feed.placement is network.placement and network.id not in self._hungry
+        return bool(is_given and self._topology and self._tables.sent(network.id, self._topology))
+
     def is_cleared(self, view: View, network: Network) -> bool:
         """A switch that is gone does not hold up a delete: it is swept when it returns."""
         dpids = switches_of(network.placed.embedding)
@@ -121,7 +137,7 @@ class Programming:
         detail = self._tables.refusal(network.id)
         return Reason("rules_refused", detail) if detail else None
 
-    def _aim(self, draft: Draft, books: Snapshot, topology: Topology) -> None:
+    def _aim(self, draft: Draft, books: Snapshot, topology: Topology, uptime: float) -> None:
         changed_ports, renumbered = self._port_changes(topology)
         for network_id in self._feeds.keys() - books.placed:  # its row is lost or set aside
             self._tables.disown(network_id)
@@ -137,7 +153,9 @@ class Programming:
             if (feed.placement if feed else None) is placement and not (feed and changed_ports):
                 continue
             with draft.guard(network_id):
-                ports = ports_of(placement.embedding) if placement and changed_ports else set()
+                ports = _ports_of(placement) if placement and changed_ports else set()
+                if feed and feed.placement and placement:
+                    self._announcements.note(feed.placement, placement, uptime)
                 feed = self._hungry[network_id] = self._feeds.setdefault(network_id, _Feed())
                 feed.aim_at(placement, anew=bool(ports & changed_ports))
                 # What the switches hold already must be wanted before anything is removed.
@@ -159,7 +177,7 @@ class Programming:
                 del feed.given[ids]
             else:
                 self._tables.want(network_id, ids, build_rules(feed.placement, topology, [index]))
-                feed.given[ids] = feed.placement.embedding.links[index]
+                feed.given[ids] = feed.routes(index)
         if feed.to_give:
             self._hungry[network_id] = feed
         elif feed.placement is None:
@@ -179,6 +197,10 @@ class Programming:
         self._numbers = numbers
         self._last_numbers |= numbers
         return changed, renumbered
+
+
+def _ports_of(placement: Placement) -> set[End]:
+    return ports_of(placement.embedding) | ports_of(placement.destination or placement.embedding)
 
 
 def _sparing(books: Snapshot, cautious: bool) -> Callable[[Flow], bool]:

@@ -27,6 +27,8 @@ def spec_of(network: Network, boot: Collection[int] = ()) -> NetworkSpec:
     for link in (link for request in requests for link in request.links):
         for near, far in ((link.source, link.target), (link.target, link.source)):
             rates[near][far] = max(rates[near].get(far, 0), link.bandwidth)
+    orders = filter(None, (network.order, network.update))
+    disks = {node.id: node.disk or 0 for order in orders for node in order.asked.nodes}
     return NetworkSpec(
         id=network.id,
         name=network.name,
@@ -42,6 +44,8 @@ def spec_of(network: Network, boot: Collection[int] = ()) -> NetworkSpec:
                 boot=vms[name].serial in boot and not vms[name].has_run,
                 rate=sum(rates[name].values()),
                 peers=tuple(vms[peer] for peer in rates[name]),
+                asked_disk=disks[name],
+                owner=network.key_owners.get(name),
             )
             for name, node in nodes.items()
         ),
@@ -69,9 +73,13 @@ def building(network: Network, hosts: Mapping[str, Host]) -> Iterator[Work]:
             and not (network.removes_first and network.leaving)
         ):
             yield _build(Task.STAGE, network, boot)
-    for node, host in migrating(placement).items():
-        run = functools.partial(_migrate, network, node)
-        yield Work(Task.MIGRATE, (node, host), network.owner.project_id, run)
+
+
+def moving(network: Network, may_start: bool) -> Iterator[Work]:
+    for node, host in migrating(network.placed).items():
+        if not network.placed.vms[node].heading_to:  # or else surveys tell how it ends
+            run = functools.partial(_move, network, node)
+            yield Work(Task.MIGRATE, (node, host), network.owner.project_id, run, may_start)
 
 
 def _bootable(
@@ -96,8 +104,6 @@ def _build(task: Task, network: Network, boot: frozenset[int]) -> Work:
     )
 
 
-def _migrate(
-    network: Network, node: str, driver: ComputeDriver, cancelled: threading.Event
-) -> None:
-    spec = spec_of(network)
-    driver.migrate(spec, next(each for each in spec.vms if each.node.id == node), cancelled)
+def _move(network: Network, node: str, driver: ComputeDriver, cancelled: threading.Event) -> None:
+    spec, move = spec_of(network), driver.evacuate if network.placed.evacuates else driver.migrate
+    move(spec, next(each for each in spec.vms if each.node.id == node), cancelled)

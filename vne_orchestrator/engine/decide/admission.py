@@ -3,7 +3,7 @@
 import functools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 from vne_orchestrator.embedding.admission import ScanWindow, is_short_of_bandwidth, revenue_rate
@@ -18,7 +18,6 @@ from vne_orchestrator.engine.search.tasks import Admitted
 from vne_orchestrator.engine.search.workers import Search
 from vne_orchestrator.model.embedding import NEVER, Reason
 from vne_orchestrator.model.network import Network, Status
-from vne_orchestrator.model.request import Request
 
 # One search takes this many of a project's requests, with at most this many nodes and links.
 BATCH_REQUESTS, BATCH_PARTS = 16, 256
@@ -40,6 +39,7 @@ class _Batch(NamedTuple):
 class Admission:
     def __init__(self, agenda: Agenda, window: ScanWindow, pools: Pools, metrics: Metrics) -> None:
         self.foreign_vlans: frozenset[int] = frozenset()
+        self._refused_vlans: frozenset[int] = frozenset()  # foreign, though no survey showed it
         self._agenda = agenda
         self._window = window
         self._pools = pools
@@ -71,6 +71,16 @@ class Admission:
         waiting = early & self._held
         for project, some in _by_project([n for n in queue if n.id not in waiting]).items():
             self._start(draft, project, some, early)
+
+    def take_another_vlan(self, draft: Draft, network: Network) -> bool:
+        """After the cloud has refused its own. False if there is none, or it has VMs on that."""
+        self._refused_vlans |= {network.placed.vlan}
+        vlan = self._pools.free_vlan(draft, self.foreign_vlans | self._refused_vlans)
+        if vlan is None or any(vm.has_run for vm in network.vms):
+            return False
+        draft.note(network, "renumbered", f"another network has its VLAN; it takes {vlan}")
+        draft.place(network, vlan=vlan)
+        return True
 
     def _remember_only(self, queue: Sequence[Network], uptime: float) -> None:
         self._arrivals = {network.id: self._arrivals.get(network.id, uptime) for network in queue}
@@ -114,7 +124,7 @@ class Admission:
         cramped = queue[0].id in self._cramped
         some = queue[:1] if cramped else _first_batch(queue)
         batch = _Batch(some, Ground.of(draft), early, movable(draft) if cramped else {})
-        search = search_for(draft, [network.request for network in some], batch.movable)
+        search = search_for(draft, some, batch.movable)
         self._agenda.start(project, search, some, functools.partial(self._conclude, batch))
 
     def _conclude(self, batch: _Batch, draft: Draft, search: Search[Admitted]) -> None:
@@ -158,7 +168,9 @@ class Admission:
             more.subtract(usage_of(*still[other]))
         if not draft.has_room(more, embedding.nodes.values()):
             return False
-        placement = self._pools.allocate(draft, network, embedding, self.foreign_vlans)
+        placement = self._pools.allocate(
+            draft, network, embedding, self.foreign_vlans | self._refused_vlans
+        )
         if isinstance(placement, Reason):
             self._hold_or_refuse(draft, network, placement, batch)
             return False
@@ -195,9 +207,18 @@ class Admission:
             draft.note(network, "rejected", reason.detail)
 
 
-def search_for(draft: Draft, requests: Sequence[Request], movable: Bookings) -> Search[Admitted]:
-    rounds = 1 + len(SHARES_LIFTED) if movable else 1
-    return Search(tasks.admit, draft.ledger(), requests, movable, rounds=rounds)
+def search_for(draft: Draft, networks: Sequence[Network], movable: Bookings) -> Search[Admitted]:
+    """The networks are of one project."""
+    requests = [network.request for network in networks]
+    return Search(
+        tasks.admit,
+        draft.ledger(),
+        requests,
+        movable,
+        rounds=1 + len(SHARES_LIFTED) if movable else 1,
+        placing=(node for request in requests for node in request.nodes),
+        project=networks[0].owner.project_id,
+    )
 
 
 def movable(draft: Draft) -> Bookings:
@@ -224,5 +245,7 @@ def _by_project(queue: Sequence[Network]) -> dict[str, list[Network]]:
 
 
 def _first_batch(queue: Sequence[Network]) -> list[Network]:
-    sizes = (len(n.request.nodes) + len(n.request.links) for n in queue[:BATCH_REQUESTS])
+    project = queue[0].owner.project_id
+    queue = list(takewhile(lambda n: n.owner.project_id == project, queue[:BATCH_REQUESTS]))
+    sizes = (len(n.request.nodes) + len(n.request.links) for n in queue)
     return list(queue[: max(sum(total <= BATCH_PARTS for total in accumulate(sizes)), 1)])

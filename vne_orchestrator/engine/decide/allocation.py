@@ -44,7 +44,7 @@ class Pools:
         if any(link not in ids for link in new_links):
             return Reason("no_rule_ids", f"all {len(self.rule_ids)} rule ids are in use", NOT_NOW)
 
-        cidr = before.cidr if before else self.subnet
+        cidr = before.cidr if before else network.request.cidr or self.subnet
         vms = {node: vm for placement in earlier for node, vm in placement.vms.items()}
         taken = {vm.address for vm in (*vms.values(), *(each.vm for each in network.leaving))}
         for item in draft.books.set_aside.values():

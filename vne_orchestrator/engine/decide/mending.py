@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -21,7 +22,14 @@ from vne_orchestrator.model.vm import VmState, Warrant
 # Repairs stop for the pass after this long, so that the first of them reach the switches.
 SECONDS_PER_PASS = 0.1
 
-_LINKS, _REFUSED, _STRANDED, _DRAINED = "links", "refused", "stranded", "drained"
+# A host that has refused a VM is asked again after this long, if there is no other.
+SECOND_THOUGHTS = 60.0
+
+_LINKS, _REFUSED, _DRAINED, _UNDER_WAY = "links", "refused", "drained", "under way"
+_STRANDED, _PORTABLE = (
+    "stranded",
+    "portable",
+)  # on a dead host: with their disks, or apart from them
 
 
 @dataclass
@@ -31,10 +39,13 @@ class _Needs:
     nodes: dict[str, list[str]]  # by why they need other hosts, the most urgent first
     # Of each kind of need, what was searched for in vain, and on what ground.
     in_vain: dict[str, tuple[object, Ground]] = field(default_factory=dict)
+    forgives_at: float = math.inf  # when the hosts that it avoids get another chance
 
     def basis(self, kind: str) -> object:
         placement = self.network.placed
-        return placement.embedding, placement.avoided, self.nodes.get(kind, list(self.broken))
+        nodes = self.nodes.get(kind, ())
+        subjects = [(node, placement.vms[node].heading_to) for node in nodes] or list(self.broken)
+        return placement.embedding, placement.avoided, subjects
 
     def is_due(self, kind: str, draft: Draft, again: bool) -> bool:
         basis, ground = self.in_vain.get(kind, (None, None))
@@ -45,6 +56,7 @@ class Mending:
     def __init__(self, agenda: Agenda, may_evacuate: Callable[[Draft, bool], bool]) -> None:
         """`may_evacuate` is told whether it is only asked, or the evacuation is about to be."""
         self.dead_hosts: frozenset[str] = frozenset()
+        self.uptime = 0.0
         self._agenda = agenda
         self._may_evacuate = may_evacuate
         self._needs: dict[str, _Needs] = {}
@@ -83,7 +95,10 @@ class Mending:
         self.examine(draft, ())
         for needs in list(self._needs.values()):
             network = needs.network
-            if self._agenda.is_free(network.owner.project_id):
+            if self.uptime >= needs.forgives_at:
+                needs.forgives_at = math.inf
+                draft.place(network, avoided=())
+            elif self._agenda.is_free(network.owner.project_id):
                 with draft.guard(network.id):
                     self._search(draft, needs, again)
 
@@ -91,27 +106,42 @@ class Mending:
         earlier, network = self._needs.pop(network_id, None), draft.networks.get(network_id)
         if network is None or network.placement is None or network.is_leaving:
             return None
+        if network.placement.evacuates and not self._may_go_on_evacuating(network):
+            network = draft.change(network, placement=relocation.at_rest(network.placement))
         nodes = self._misplaced(draft.view, network)
-        if network.placement.avoided and network.is_at_rest and not nodes:
+        if network.placed.avoided and network.is_at_rest and not nodes:
             network = draft.place(network, avoided=())
         broken = repair.breakages(draft.view, network)
         if not (broken or nodes):
             return None
-        self._needs[network_id] = _Needs(network, broken, nodes, earlier.in_vain if earlier else {})
-        return self._needs[network_id]
+        needs = self._needs[network_id] = _Needs(network, broken, nodes)
+        if earlier:
+            needs.in_vain, needs.forgives_at = earlier.in_vain, earlier.forgives_at
+        return needs
+
+    def _may_go_on_evacuating(self, network: Network) -> bool:
+        origins = {network.placed.embedding.nodes[n] for n in relocation.migrating(network.placed)}
+        return bool(network.request.evacuate) and origins <= self.dead_hosts
 
     def _misplaced(self, view: View, network: Network) -> dict[str, list[str]]:
         placement, found = network.placed, {}
         hosts = placement.embedding.nodes
         if not placement.is_built:
             found[_REFUSED] = placement.nodes_in(VmState.REFUSED)
-        if self.dead_hosts and network.request.evacuate:
-            found[_STRANDED] = [node for node, host in hosts.items() if host in self.dead_hosts]
-        if view.drains and not placement.destination:
+        if self.dead_hosts and network.request.evacuate and not placement.evacuates:
+            dead = {n: vm for n, vm in placement.vms.items() if hosts[n] in self.dead_hosts}
+            portable = [node for node, vm in dead.items() if vm.keeps_disk and vm.has_run]
+            found[_PORTABLE] = [] if placement.destination else portable
+            found[_STRANDED] = [node for node in dead if node not in portable]
+        if not placement.destination:
+            vms = placement.vms.items()
+            found[_UNDER_WAY] = [n for n, vm in vms if vm.heading_to not in (None, hosts[n])]
+        if view.drains and not (placement.destination or found[_UNDER_WAY]):
             running = [
                 n for n in placement.nodes_in(VmState.RUNNING) if view.host_answers(hosts[n])
             ]
-            found[_DRAINED] = [node for node in running if view.host_is_drained(hosts[node])]
+            drained = (node for node in running if view.host_is_drained(hosts[node]))
+            found[_DRAINED] = [node for node in drained if not placement.vms[node].held]
         return {kind: nodes for kind, nodes in found.items() if nodes}
 
     def _search(self, draft: Draft, needs: _Needs, again: bool) -> None:
@@ -122,7 +152,7 @@ class Mending:
             self._agenda.start(project, mend, [network], mended)
             return
         for kind, nodes in needs.nodes.items():
-            if kind == _STRANDED and not self._may_evacuate(draft, False):
+            if kind in (_STRANDED, _PORTABLE) and not self._may_evacuate(draft, False):
                 continue
             if draft.view.is_complete and needs.is_due(kind, draft, again):
                 move = relocation.search_hosts(draft, network, _choices(kind, nodes))
@@ -157,17 +187,24 @@ class Mending:
                 relocation.no_other_host(draft, network)
             else:
                 needs.in_vain[kind] = needs.basis(kind), ground
-        elif kind == _DRAINED:
+                if network.placed.avoided:
+                    soon = self.uptime + SECOND_THOUGHTS * (kind != _STRANDED)
+                    needs.forgives_at = min(needs.forgives_at, soon)
+        elif kind in (_DRAINED, _UNDER_WAY):
             relocation.start_migration(draft, network, embedding)
         elif kind == _REFUSED:
             relocation.rebuild(draft, network, embedding, Warrant.UNFINISHED)
-        elif self._may_evacuate(draft, True):
+        elif not self._may_evacuate(draft, True):
+            return
+        elif kind == _PORTABLE:
+            relocation.start_migration(draft, network, embedding, evacuates=True)
+        else:
             relocation.rebuild(draft, network, embedding, Warrant.EVACUATED)
 
 
 def _choices(kind: str, nodes: list[str]) -> list[list[str]]:
     """VMs migrate singly. Those of dead hosts go together, or else whichever of them can."""
     singly = [[node] for node in nodes]
-    if kind == _DRAINED or len(nodes) == 1:
+    if kind in (_DRAINED, _UNDER_WAY, _PORTABLE) or len(nodes) == 1:
         return singly
     return [nodes, *singly] if kind == _STRANDED else [nodes]

@@ -20,6 +20,9 @@ def next_order(
         raise InvalidInput(f"cannot change; the network is called {network.name!r}", ("name",))
     if bool(asked.colocate) != bool(before.colocate):
         raise InvalidInput("cannot change on a network that exists", ("colocate",))
+    cidr = network.placed.cidr
+    if asked.cidr not in (None, cidr):
+        raise InvalidInput(f"cannot change; the network has {cidr}", ("cidr",))
     is_new = asked.lifetime not in (None, before.lifetime)
     if is_new and (network.started_at or now) + (asked.lifetime or 0) <= now:
         raise InvalidInput("has already passed; it counts from the admission", ("lifetime",))
@@ -32,7 +35,7 @@ def next_order(
             nodes.append(sized)
             continue
         try:
-            nodes += size(Request(nodes=(node,))).nodes
+            nodes += size(Request(nodes=(node,), cidr=cidr)).nodes
         except InvalidInput as error:
             raise InvalidInput(error.cause, ("nodes", index, *error.location[2:])) from None
         if sized:  # any description of the VM that runs will do

@@ -57,7 +57,7 @@ def moves(placement: Placement, after: Embedding) -> dict[str, str]:
 def at_rest(placement: Placement) -> Placement:
     """With no migration under way."""
     placement = placement.with_vms(placement.nodes_in(VmState.MIGRATING), state=VmState.RUNNING)
-    return dataclasses.replace(placement, destination=None)
+    return dataclasses.replace(placement, destination=None, evacuates=False)
 
 
 def search_hosts(
@@ -70,7 +70,16 @@ def search_hosts(
     if network.stage and not network.request.colocate:
         staged = network.stage.placement.embedding.nodes
         avoid(ledger, [staged[node] for node in network.staged_nodes])
-    return Search(tasks.move, ledger, network.request, placement.embedding, choices)
+    chosen = {node for nodes in choices for node in nodes}
+    request = network.request
+    # For one that is on its way already, only paths are to be found.
+    bound = {node: host for node in chosen if (host := placement.vms[node].heading_to)}
+    moving = [node for node in request.nodes if node.id in chosen and node.id not in bound]
+    if bound:
+        nodes = (dataclasses.replace(n, host=bound.get(n.id, n.host)) for n in request.nodes)
+        request = dataclasses.replace(request, nodes=tuple(nodes))
+    arguments = ledger, request, placement.embedding, choices
+    return Search(tasks.move, *arguments, placing=moving, project=network.owner.project_id)
 
 
 def avoid(ledger: Ledger, hosts: Collection[str]) -> None:
@@ -78,14 +87,18 @@ def avoid(ledger: Ledger, hosts: Collection[str]) -> None:
         ledger.is_host[ledger.node_index[host]] = False
 
 
-def start_migration(draft: Draft, network: Network, destination: Embedding) -> bool:
-    """One node at a time, so that its rules can turn the moment it has arrived."""
+def start_migration(
+    draft: Draft, network: Network, destination: Embedding, evacuates: bool = False
+) -> bool:
+    """One node at a time. Until it has arrived, its links lead to both hosts."""
     moving = moves(network.placed, destination)
     placement = network.placed.with_vms(moving, state=VmState.MIGRATING)
-    placement = dataclasses.replace(placement, destination=destination)
+    placement = dataclasses.replace(placement, destination=destination, evacuates=evacuates)
     if started := draft.change_if_room(network, moving.values(), placement=placement):
         for node, host in moving.items():
-            draft.note(network, "migrating", f"{node} goes to {host}")
+            draft.note(
+                network, "evacuating" if evacuates else "migrating", f"{node} goes to {host}"
+            )
     return started
 
 

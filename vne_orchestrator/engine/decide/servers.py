@@ -5,7 +5,10 @@ from collections.abc import Sequence
 
 from vne_orchestrator.engine.decide import relocation
 from vne_orchestrator.engine.decide.draft import Draft
-from vne_orchestrator.model.network import Network
+from vne_orchestrator.model.fields import remembered
+from vne_orchestrator.model.network import Network, Order
+from vne_orchestrator.model.quantities import HOST_RESOURCES
+from vne_orchestrator.model.request import Request
 from vne_orchestrator.model.vm import Server, VmState, Warrant
 
 
@@ -19,12 +22,41 @@ def follow_servers(draft: Draft, network: Network, servers: Sequence[Server]) ->
             server = _identify(draft, draft.networks[network.id], node, servers)
         host = network.placed.embedding.nodes[node]
         # A migration of ours is followed when its job ends.
-        runs = server and server.has_run and vm.state is not VmState.MIGRATING
-        if server and runs and server.host not in (None, host):
-            draft.note(network, "vm_moved", f"{node} was moved from {host} to {server.host}")
-            moved[node] = str(server.host)
+        is_ours = vm.state is VmState.MIGRATING and not vm.heading_to
+        heading_to = server.heading_to if server and not is_ours else None
+        if server and server.has_run:
+            _take_note(draft, draft.networks[network.id], node, server)
+            if not is_ours and server.host not in (None, host):
+                draft.note(network, "vm_moved", f"{node} was moved from {host} to {server.host}")
+                moved[node] = str(server.host)
+        if heading_to != vm.heading_to:
+            now = draft.change_vms(network, [node], heading_to=heading_to).placed
+            if vm.state is VmState.MIGRATING and node not in moved:  # it was given up
+                draft.change(network, placement=relocation.at_rest(now))
     if moved:
         relocation.follow(draft, network, moved)
+
+
+def _take_note(draft: Draft, network: Network, node: str, server: Server) -> None:
+    vm = network.placed.vms[node]
+    if (vm.held, vm.keeps_disk) != (server.held, server.keeps_disk):
+        draft.change_vms(network, [node], held=server.held, keeps_disk=server.keeps_disk)
+    before = server.flavor and _flavors(network.request)[node]
+    if before and before != server.flavor:
+        draft.note(network, "vm_resized", f"{node} was resized from {before} to {server.flavor}")
+        update = network.update and _resized(network.update, node, server)
+        draft.change(network, order=_resized(network.order, node, server), update=update)
+
+
+@remembered
+def _flavors(request: Request) -> dict[str, str | None]:
+    return {node.id: node.flavor for node in request.nodes}
+
+
+def _resized(order: Order, node: str, server: Server) -> Order:
+    size = {name: getattr(server, name) for name in ("flavor", *HOST_RESOURCES)}
+    nodes = (dataclasses.replace(n, **size) if n.id == node else n for n in order.sized.nodes)
+    return dataclasses.replace(order, sized=dataclasses.replace(order.sized, nodes=tuple(nodes)))
 
 
 def _identify(

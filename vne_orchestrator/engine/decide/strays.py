@@ -104,6 +104,7 @@ def _strays(draft: Draft, network_id: str, found: CloudNetwork) -> Iterator[SetA
                     project_id=network.owner.project_id,
                     vlan=network.placement.vlan,
                     servers=(server,),
+                    deleting=_is_stillborn(server, network),
                 )
     elif row:
         item = row_aside(row, draft.now)
@@ -123,6 +124,12 @@ def _strays(draft: Draft, network_id: str, found: CloudNetwork) -> Iterator[SetA
         )
 
 
+def _is_stillborn(server: Server, network: Network) -> bool:
+    """From a call to boot that took effect too late. It failed without a disk to lose."""
+    is_twin = any(vm.serial == server.serial for vm in network.vms)
+    return is_twin and not server.has_run and server.fault is not None
+
+
 def _merged(draft: Draft, stored: SetAside, seen: SetAside | None) -> SetAside | None:
     """The cloud leaves out the servers of a cell that is down, and those are not gone."""
     present = {server.id: server for server in (seen.servers if seen else ())}
@@ -134,6 +141,7 @@ def _merged(draft: Draft, stored: SetAside, seen: SetAside | None) -> SetAside |
     return dataclasses.replace(
         stored,
         kind=seen.kind,
+        deleting=stored.deleting or seen.deleting,
         vlan=seen.vlan or stored.vlan,
         cidr=seen.cidr or stored.cidr,
         servers=tuple(present[each] for each in sorted(present)),

@@ -104,7 +104,9 @@ def search_update(draft: Draft, network: Network, request: Request) -> Search[Re
         nodes = set(network.staged_nodes).difference(_refused_nodes(network))
         booted = {node: stage.placement.embedding.nodes[node] for node in nodes}
     old = network.request, network.placed.embedding
-    return Search(tasks.update, ledger, old, request, booted, network.removes_first)
+    new = (node for node in request.nodes if node.id not in network.placed.vms)
+    arguments = ledger, old, request, booted, network.removes_first
+    return Search(tasks.update, *arguments, placing=new, project=network.owner.project_id)
 
 
 def roll_back(draft: Draft, network: Network, reason: Reason) -> None:

@@ -107,7 +107,7 @@ def _features(controller: Controller, switches: dict[str, str], ids: range) -> I
             if not features[feature]:
                 yield f"{name} has no {words}", upgrade
         if not features["meters"]:
-            yield f"{name} has no meters", f"{upgrade}, on Linux 4.15 or later"
+            yield f"{name} has no meters", f"{upgrade}, on Linux 4.18 or later"
         elif features["meters"] < ids[-1]:
             yield f"{name} has {features['meters']} meters", "keep [fabric] rule_ids within that"
 

@@ -99,14 +99,23 @@ def _plan_nodes(draft: Draft, alone: View, run: Run, network: Network, plan: Pla
             plan.stuck.append(entry | {"reason": f"{host} does not answer"})
             continue
         if node not in migrating(network.placed):
+            if state := network.placed.vms[node].held:
+                plan.stuck.append(entry | {"reason": f"its server {state}, and cannot be migrated"})
+                continue
             search = run(search_hosts(draft, network, [[node]]))
             if reason := search.failure or search.results[-1].reason:
-                plan.stuck.append(entry | {"reason": reason.detail})
+                plan.stuck.append(entry | {"reason": _after_refusals(network) or reason.detail})
                 continue
             network = draft.place(network, destination=search.results[-1].embedding)
         arrived = migrating(network.placed)
         plan.moves.append(entry | {"to": arrived[node]})
         follow(draft, network, arrived)
+
+
+def _after_refusals(network: Network) -> str | None:
+    if not (hosts := ", ".join(dict.fromkeys(network.placed.avoided))):
+        return None
+    return f"a move to {hosts} has failed, and will be tried again; no other host will do"
 
 
 def _plan_links(draft: Draft, alone: View, run: Run, network: Network, plan: Plan) -> None:

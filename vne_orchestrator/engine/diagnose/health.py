@@ -1,5 +1,6 @@
 """A network's status, and what keeps it from delivering all that it was promised."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from vne_orchestrator.engine.act.rules import Programming
@@ -65,5 +66,19 @@ def troubles(view: View, network: Network, servers: Sequence[Server]) -> Iterato
         if view.switch_status(dpid) == DOWN:
             name = view.switch_names.get(dpid, dpid)
             yield Reason("switch_down", f"switch {name} is not connected to the controller")
+    if not network.request.colocate and (pair := _strangers_on_one_host(network)):
+        detail = "{} and {} have no link, and now share a host, where nothing keeps them apart"
+        yield Reason("shared_host", detail.format(*pair))
     for link in (each.link for each in broken if each.working):
         yield Reason("unprotected", f"{link.source}-{link.target} works, but has no backup")
+
+
+def _strangers_on_one_host(network: Network) -> tuple[str, str] | None:
+    """Only a move by someone else brings that about."""
+    hosts = network.placed.embedding.nodes
+    if len(set(hosts.values())) == len(hosts):
+        return None
+    linked = {frozenset((link.source, link.target)) for link in network.request.links}
+    by_host = itertools.groupby(sorted(hosts, key=hosts.__getitem__), hosts.__getitem__)
+    pairs = (pair for _, nodes in by_host for pair in itertools.combinations(nodes, 2))
+    return next((pair for pair in pairs if frozenset(pair) not in linked), None)

@@ -101,6 +101,10 @@ def update(
         yield Replanned(decision := _summed(reembed(algorithm, beside, request, kept)), False)
         if decision.accepted or not going.nodes:
             return
+    # Placement does not offer the room of those that go yet.
+    ledger.candidates = {
+        k: hosts | {*going.nodes.values()} for k, hosts in ledger.candidates.items()
+    }
     yield Replanned(_summed(reembed(algorithm, ledger, request, kept)), True)
 
 

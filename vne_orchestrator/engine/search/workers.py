@@ -9,16 +9,18 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from multiprocessing.connection import Connection
 from typing import Any, Generic, TypeVar
 
+from vne_orchestrator.compute.driver import ComputeDriver
 from vne_orchestrator.compute.turns import Turns
 from vne_orchestrator.embedding.algorithm import Algorithm, Undecided
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.engine.search import worker
 from vne_orchestrator.model.embedding import UNPROVEN, Reason
 from vne_orchestrator.model.errors import Failure
+from vne_orchestrator.model.request import VirtualNode, makeup
 
 LOG = logging.getLogger(__name__)
 
@@ -29,15 +31,26 @@ GRACE = 0.5
 # A worker stops itself by its CPU time. On a busy machine that may be this many times as long.
 _SLOWNESS = 4
 _GLANCE = 0.02
+_INQUIRIES = 16
 _LARGE_ORDER = 2**18
 
 
 class Search(Generic[T]):
-    """A task of the module `tasks`. `rounds` is the number of searches behind each result."""
+    """A task of the module `tasks`. `rounds` is the number of searches behind each result.
+
+    `placing` are the nodes that it finds hosts for, all of them in `project`.
+    """
 
     def __init__(
-        self, task: Callable[..., Iterator[T]], ledger: Ledger, *arguments: Any, rounds: int = 1
+        self,
+        task: Callable[..., Iterator[T]],
+        ledger: Ledger,
+        *arguments: Any,
+        rounds: int = 1,
+        placing: Iterable[VirtualNode] = (),
+        project: str = "",
     ) -> None:
+        self.kinds, self.project = {makeup(node) for node in placing if node.flavor}, project
         self.task, self.ledger, self.arguments, self.rounds = task, ledger, arguments, rounds
         self.results: list[T] = []
         self.failure: Reason | None = None  # why the result after those did not come
@@ -45,14 +58,28 @@ class Search(Generic[T]):
         self.done = threading.Event()
         self.cancelled = threading.Event()
 
+    def consult(self, driver: ComputeDriver) -> None:
+        """Keeps it to the hosts that the cloud would allow. That has the last word anyway."""
+        try:
+            self.ledger.candidates = driver.candidates(self.project, self.kinds)
+        except Exception as error:
+            expected = isinstance(error, Failure)
+            LOG.warning("Searching among all hosts: %s", error, exc_info=not expected)
+
     def fail(self, error: str) -> None:
         self.failure = Reason("search_failed", f"the algorithm {error}", UNPROVEN)
 
 
 class Workers:
     def __init__(
-        self, make_algorithm: Callable[[], Algorithm], count: int, deadline: float
+        self,
+        make_algorithm: Callable[[], Algorithm],
+        count: int,
+        deadline: float,
+        driver: ComputeDriver | None = None,
     ) -> None:
+        self._driver = driver
+        self._inquiries = Turns("candidates", _INQUIRIES, share=1)
         self._deadline = deadline
         self._nursery = _Nursery(make_algorithm)
         self._turns = Turns("search", count, share=1)
@@ -69,11 +96,20 @@ class Workers:
         self._nursery.open()
 
     def close(self) -> None:
+        self._inquiries.close()
         self._turns.close()
         self._nursery.close()
 
     def start(self, project: str, search: Search[Any], on_done: Callable[[], None]) -> None:
-        self._turns.submit(project, lambda: self._run(search, on_done))
+        def queue_up(driver: ComputeDriver | None) -> None:
+            if driver:
+                search.consult(driver)
+            self._turns.submit(project, lambda: self._run(search, on_done))
+
+        if search.kinds:  # a slow cloud must not keep a worker from others
+            self._inquiries.submit(project, lambda: queue_up(self._driver))
+        else:
+            queue_up(None)
 
     def run(self, project: str, search: Search[T]) -> Search[T]:
         self.start(project, search, lambda: None)
