@@ -11,10 +11,11 @@ from werkzeug.exceptions import MethodNotAllowed
 
 from vne_orchestrator.api import identity
 from vne_orchestrator.api.call import Call
-from vne_orchestrator.api.errors import Problem, as_problem
+from vne_orchestrator.api.errors import as_problem
 from vne_orchestrator.api.fair_use import FairUse, Turn, is_large
 from vne_orchestrator.api.policies import new_enforcer
 from vne_orchestrator.api.routes import ROUTES, Route
+from vne_orchestrator.db.errors import despite_conflicts
 from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.formats.files import LARGEST_REQUEST
 from vne_orchestrator.model.errors import InvalidInput
@@ -41,8 +42,8 @@ def make_application(conf: cfg.ConfigOpts, parts: Parts) -> flask.Flask:
 
     def dispatch(route: Route, **arguments: str) -> Any:
         request, context = flask.request, flask.g.context
-        if route.rule and not context.user_id:
-            raise Problem(401, "unauthenticated", "a valid X-Auth-Token is required")
+        if route.rule:
+            identity.require_user(request, context)
         for name, values in request.args.lists():
             if len(values) > 1:
                 raise InvalidInput("is given more than once", (name,))
@@ -65,7 +66,7 @@ def make_application(conf: cfg.ConfigOpts, parts: Parts) -> flask.Flask:
             return route.handler(call, **arguments)
         call.require(route.rule)
         with fair_use.taking(call.project_id, turn, lambda: call.may("unmetered")):
-            return flask.make_response(route.handler(call, **arguments))
+            return flask.make_response(despite_conflicts(lambda: route.handler(call, **arguments)))
 
     @app.errorhandler(Exception)
     def fail(error: Exception) -> tuple[Any, int, dict[str, str]]:

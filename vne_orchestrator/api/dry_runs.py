@@ -28,7 +28,7 @@ def _draft(call: Call) -> Draft:
 
 def try_request(call: Call, network: Network) -> Json:
     def decide(others: Bookings) -> Decision:
-        search = call.search(search_for(draft, [network.request], others))
+        search = call.search(search_for(draft, [network], others))
         failed = Decision(request=network.name, reason=search.failure)
         return failed if search.failure else search.results[0].decision
 
@@ -41,7 +41,14 @@ def try_request(call: Call, network: Network) -> Json:
         decision = decide(movable(draft))
     document = decision_document(_allotted(call, draft, network, decision, draft.now), placement)
     if placement and decision.reason and decision.reason.code != "timed_out":
-        search = Search(tasks.share, draft.ledger(), network.request, rounds=_SHARE_ROUNDS)
+        search = Search(
+            tasks.share,
+            draft.ledger(),
+            network.request,
+            rounds=_SHARE_ROUNDS,
+            placing=network.request.nodes,
+            project=call.project_id,
+        )
         for share in call.search(search).results:
             document["bandwidth_share"] = share
     return document

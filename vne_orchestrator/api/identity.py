@@ -1,17 +1,20 @@
 """Who is calling: Keystone's word, or without it anyone on this machine's loopback."""
 
 import ipaddress
+import threading
 from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
 
 from flask import Request
+from keystoneauth1.exceptions import ClientException
 from oslo_config import cfg
 from oslo_context.context import RequestContext
 
 from vne_orchestrator.api.errors import Problem
 
 NOAUTH_PROJECT = "default"
+_KEYSTONE_IS_AWAY = "vne.keystone_is_away"
 
 
 def is_loopback(host: str | None) -> bool:
@@ -27,7 +30,28 @@ def behind_keystone(application: Callable[..., Any], conf: cfg.ConfigOpts) -> Ca
     from keystonemiddleware import auth_token
 
     settings = {"oslo_config_config": conf, "delay_auth_decision": True, "service_type": "vne"}
-    wrapped: Callable[..., Any] = auth_token.AuthProtocol(application, settings)
+    outage = threading.local()
+
+    class Middleware(auth_token.AuthProtocol):
+        """When it leaves the decision to us, it calls a token invalid that it could not check."""
+
+        def process_request(self, request: Any) -> Any:
+            outage.met = False
+            answer = super().process_request(request)
+            request.environ[_KEYSTONE_IS_AWAY] = outage.met
+            return answer
+
+        def fetch_token(self, token: str, **options: Any) -> Any:
+            try:
+                return super().fetch_token(token, **options)
+            except auth_token.ksm_exceptions.InvalidToken as error:
+                outage.met |= str(error).startswith("Keystone unavailable")
+                raise
+            except ClientException as error:  # a time-out, which it does not expect
+                outage.met = True
+                raise auth_token.ksm_exceptions.InvalidToken(str(error)) from error
+
+    wrapped: Callable[..., Any] = Middleware(application, settings)
     return wrapped
 
 
@@ -39,6 +63,14 @@ def identify(request: Request, keystone: bool) -> RequestContext:
     if request.headers.get("X-Identity-Status") != "Confirmed":
         return RequestContext()
     return RequestContext.from_environ(request.environ)
+
+
+def require_user(request: Request, context: RequestContext) -> None:
+    if context.user_id:
+        return
+    if request.environ.get(_KEYSTONE_IS_AWAY):
+        raise Problem(503, "identity_unavailable", "Keystone is unavailable; try again")
+    raise Problem(401, "unauthenticated", "a valid X-Auth-Token is required")
 
 
 def require_local(request: Request) -> None:

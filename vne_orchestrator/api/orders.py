@@ -1,8 +1,9 @@
 """/v1/virtual-networks: creating and changing. A dry run takes the same steps, up to the write."""
 
 import dataclasses
+import functools
 import uuid
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from vne_orchestrator.api import dry_runs, lookup, quotas
 from vne_orchestrator.api.call import Call
@@ -32,7 +33,6 @@ def create(call: Call) -> Reply | Json:
         quotas.check_cloud_limits(call, network.request)
     if call.query.dry_run:
         return dry_runs.try_request(call, network)
-    network = dataclasses.replace(network, owner=call.parts.driver.owner(call.caller))
     order_text(network.order), totals(network.request)  # which writers should not wait for
     with call.parts.database.writing() as writer:
         row = _earlier(call, writer, network) or _enqueue(call, writer, network)
@@ -46,15 +46,16 @@ def update(call: Call, network_id: str) -> Reply | Json:
     asked, latest = call.body(Request), network.update or network.order
     has_new_terms = latest.on_terms_of(asked) is not latest
     _require_updatable(call, network, network, has_new_terms)
-    order = _next_order(call, dataclasses.replace(network, order=latest), asked)
+    # New servers are sized and booted as the member who asks for them.
+    mine = network.owner.project_id == call.project_id
+    owner = functools.cache(lambda: call.parts.driver.owner(call.caller) if mine else network.owner)
+    order = _next_order(call, dataclasses.replace(network, order=latest), asked, owner)
     changes = differences(latest.sized, order.sized)
     if has_new_terms and same_shape(order.asked, latest.asked):
         return _change_terms(call, network, order, changes)
     _require_updatable(call, network, network, False)
     with call.parts.database.reading() as reader:
         quotas.require_room(call, reader, network.owner.project_id, order.sized, network.request)
-    # New servers are booted as the member who asks for them.
-    mine = network.owner.project_id == call.project_id
     removes_first = mine and quotas.check_cloud_limits(call, order.sized, network.request)
     decision = dry_runs.try_update(call, network, order, removes_first)
     placement = call.may("networks:get_placement")
@@ -62,7 +63,7 @@ def update(call: Call, network_id: str) -> Reply | Json:
         return decision_document(decision, placement) | {"changes": changes}
     if refusal := reason_document(decision.reason, placement):
         raise Problem(409, "does_not_fit", f"nothing was changed: {refusal['detail']}")
-    owner = call.parts.driver.owner(call.caller) if mine else network.owner
+    key_owners = _key_owners(network, owner())
     on_new_terms = network.order.on_terms_of(order.asked)
     order_text(order), order_text(on_new_terms)
     with call.parts.database.writing() as writer:
@@ -76,7 +77,8 @@ def update(call: Call, network_id: str) -> Reply | Json:
             "updating",
             "; ".join(changes) or "nothing differs",
             status=Status.UPDATING,
-            owner=owner,
+            owner=owner(),
+            key_owners=key_owners,
             order=on_new_terms,
             update=order,
             removes_first=removes_first,
@@ -118,15 +120,16 @@ def _new_network(call: Call, asked: Request) -> Network:
     network_id = str(uuid.uuid5(scope, key) if key else uuid.uuid4())
     if not asked.name:
         asked = dataclasses.replace(asked, name=f"network-{network_id[:8]}")
+    owner = call.parts.driver.owner(call.caller)
     try:
-        sized = call.parts.driver.size(asked, call.caller)
+        sized = call.parts.driver.size(asked, owner)
     except NoFlavor as error:
         sized, refusal = asked, Reason("no_flavor", str(error), NEVER)
     now = call.parts.clock()
     return Network(
         id=network_id,
         name=str(asked.name),
-        owner=Owner(project_id=call.project_id),
+        owner=owner,
         order=Order(asked=asked, sized=sized),
         created_at=now,
         updated_at=now,
@@ -167,9 +170,15 @@ def _enqueue(call: Call, writer: Writer, network: Network) -> Network:
     return network
 
 
-def _next_order(call: Call, network: Network, asked: Request) -> Order:
+def _key_owners(network: Network, new: Owner) -> dict[str, Owner]:
+    with_keys = (node.id for node in network.request.nodes if node.key_name)
+    owners = {node: network.key_owners.get(node, network.owner) for node in with_keys}
+    return {node: owner for node, owner in owners.items() if owner.user_id != new.user_id}
+
+
+def _next_order(call: Call, network: Network, asked: Request, owner: Callable[[], Owner]) -> Order:
     def size(some: Request) -> Request:
-        return call.parts.driver.size(some, call.caller)
+        return call.parts.driver.size(some, owner())
 
     known = {node.id for node in network.request.nodes}
     pins = {node.id: node.host for node in network.order.asked.nodes if node.host}

@@ -16,8 +16,18 @@ _HARMLESS_REASONS = (
     "vm_down",
     "vm_missing",
     "unprotected",
+    "shared_host",
 )
-_HARMLESS_EVENTS = ("created", "active", "expired", "deleting", "updating", "updated", "vm_missing")
+_HARMLESS_EVENTS = (
+    "created",
+    "active",
+    "expired",
+    "deleting",
+    "updating",
+    "updated",
+    "vm_missing",
+    "vm_resized",
+)
 
 _REASONS = {
     "no_host": "no host has room for one of the nodes",
