@@ -8,6 +8,7 @@ done
 case "$1 ${2:-}" in
 "stack pre-install")
     check_vne_remote_hosts
+    check_vne_port
     ;;
 "stack install")
     if is_service_enabled vne-orchestrator; then
