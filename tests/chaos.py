@@ -48,6 +48,7 @@ class Chaos:
         client = draw.choice([self._client, *self._subject.tenants])
         nodes = [self._node(f"v{n}", client) for n in range(draw.randint(1, 4))]
         request = self._request(f"n{next(self._names)}", nodes, [], draw.random() < 0.2)
+        request["cidr"] = "192.168.77.0/26" if draw.random() < 0.1 else None
         now = self._subject.now()
         if network := self._attempt(client.create_network, request):
             self._disks.acknowledged(network["id"], request, now)

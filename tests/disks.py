@@ -3,12 +3,15 @@
 It knows only what users were told and what was done to the hosts, and nothing of the engine.
 """
 
+from collections import Counter
+
 
 class Disks:
     def __init__(self, hold_down):
         self.delivered = set()  # servers of networks that were ACTIVE or DEGRADED at a check
         self.dead_since = {}  # by host
-        self.losses = {"deleted": 0, "left out": 0, "expired": 0, "evacuated": 0, "unfinished": 0}
+        self.cut_off_since = {}  # hosts that read as down and have no link, dead or not
+        self.losses = Counter()
         self._hold_down = hold_down
         self._deleted = set()  # networks and servers
         self._left_out = set()
@@ -39,11 +42,17 @@ class Disks:
     def lost(self, network_id, server_id, node, host, now):
         """`now` is the true time."""
         lifetime, dead_since = self._lifetimes.get(network_id), self.dead_since.get(host, now)
+        cut_off_for, may_evacuate = (
+            now - self.cut_off_since.get(host, now),
+            network_id in self._may_evacuate,
+        )
         causes = {
             "deleted": not self._deleted.isdisjoint((network_id, server_id)),
             "left out": (network_id, node) in self._left_out,
             "expired": lifetime is not None and now >= self._starts[network_id] + lifetime,
-            "evacuated": network_id in self._may_evacuate and now - dead_since >= self._hold_down,
+            "evacuated": may_evacuate and now - dead_since >= self._hold_down,
+            # Nothing tells such a host from a dead one, as docs/removals.md warns.
+            "evacuated, with both signs": may_evacuate and cut_off_for >= self._hold_down,
             "unfinished": server_id not in self.delivered,
         }
         cause = next(filter(causes.get, causes), None)

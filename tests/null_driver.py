@@ -22,7 +22,7 @@ class NullDriver(ComputeDriver):
     def survey(self):
         return Survey(hosts=self._hosts, networks=self._networks.copy())
 
-    def size(self, request, caller):
+    def size(self, request, owner):
         return request
 
     def build(self, spec, cancelled):

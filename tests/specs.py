@@ -6,7 +6,7 @@ import threading
 import uuid
 
 from tests.support import request
-from vne_orchestrator.compute.driver import Caller, Doomed, NetworkSpec, Removal, VmSpec
+from vne_orchestrator.compute.driver import Doomed, NetworkSpec, Removal, VmSpec
 from vne_orchestrator.model.network import Owner
 from vne_orchestrator.model.vm import Vm
 
@@ -16,7 +16,7 @@ NEVER = threading.Event()
 def spec_on(driver, *hosts, nodes=None, **fields):
     """A VM to boot on each host, with serials from 1."""
     sizes = dict.fromkeys(nodes or (f"v{n}" for n in range(len(hosts))), 1)
-    sized = driver.size(request(sizes), Caller()).nodes
+    sized = driver.size(request(sizes), Owner()).nodes
     vms = (
         VmSpec(
             node=node,

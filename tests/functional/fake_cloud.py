@@ -5,13 +5,16 @@ import itertools
 
 from vne_orchestrator.compute.driver import (
     BuildFailed,
+    CannotMove,
     CloudNetwork,
     CloudUnavailable,
     ComputeDriver,
     Host,
     HostRefused,
     Limit,
+    ServerDeleted,
     Survey,
+    VlanInUse,
 )
 from vne_orchestrator.model.vm import Server
 
@@ -30,7 +33,11 @@ class FakeCloud(ComputeDriver):
         self.servers = {}  # by network, and then by id
         self.ports = {}  # by network and MAC address: its rate, and its peers' addresses
         self.foreign_vlans = frozenset()
+        self.unlisted_vlans = set()  # in use, though no survey shows it
         self.full_hosts = set()
+        self.hosts_for = {}  # by flavor, those that the scheduler allows
+        self.soft_deleted = set()
+        self.shared_storage = False
         self.most_servers = None  # in one project
         self.tells_limits = True
         self.error = None
@@ -73,7 +80,7 @@ class FakeCloud(ComputeDriver):
         }
         return Survey(hosts=self.hosts, networks=networks, foreign_vlans=self.foreign_vlans)
 
-    def size(self, request, caller):
+    def size(self, request, owner):
         if not any(node.flavor for node in request.nodes):
             return request
         nodes = (
@@ -81,6 +88,10 @@ class FakeCloud(ComputeDriver):
             for index, node in enumerate(request.nodes)
         )
         return dataclasses.replace(request, nodes=tuple(nodes))
+
+    def candidates(self, project_id, kinds):
+        self._require_reachable()
+        return {kind: self.hosts_for[kind[0]] for kind in kinds if kind[0] in self.hosts_for}
 
     def limits(self, caller):
         if self.most_servers is None or not self.tells_limits:
@@ -92,12 +103,16 @@ class FakeCloud(ComputeDriver):
         if spec.id not in self.networks:
             if spec.vlan in {network.vlan for network in self.networks.values()}:
                 raise BuildFailed(f"VLAN {spec.vlan} is in use")
+            if spec.vlan in self.unlisted_vlans:
+                raise VlanInUse(f"another network has VLAN {spec.vlan}")
             self._change(self._create_network, spec)
         ids = {}
         for wanted in spec.vms:
             peers = {peer.address for peer in wanted.peers}
             self.ports.setdefault(spec.id, {})[wanted.vm.mac] = wanted.rate, peers
             server = self._own(spec.id, wanted.vm)
+            if server and wanted.boot and server.id in self.soft_deleted:
+                raise ServerDeleted(wanted.node.id)
             if server is None and wanted.boot and not cancelled.is_set():
                 server = self._boot(spec, wanted)
             if server:
@@ -110,9 +125,22 @@ class FakeCloud(ComputeDriver):
         if server is None:
             raise BuildFailed(f"{vm.node.id} has no server")
         if server.host != vm.host and not cancelled.is_set():
+            if server.held:
+                raise CannotMove(vm.node.id, server.held)
             self._require_room(vm)
             if not self.hosts[server.host].up:
                 raise BuildFailed(f"{server.host} is down")
+            self._change(self.put, spec.id, dataclasses.replace(server, host=vm.host))
+
+    def evacuate(self, spec, vm, cancelled):
+        self._require_reachable()
+        server = self._own(spec.id, vm.vm)
+        if server is None:
+            raise CannotMove(vm.node.id, "is missing")
+        if server.host != vm.host and not cancelled.is_set():
+            if self.hosts[server.host].up is not False:
+                raise HostRefused(vm.node.id, vm.host, f"{server.host} is still in use")
+            self._require_room(vm)
             self._change(self.put, spec.id, dataclasses.replace(server, host=vm.host))
 
     def remove(self, removal, cancelled):
@@ -123,7 +151,7 @@ class FakeCloud(ComputeDriver):
         named = {doomed.server_id or doomed.serial for doomed in removal.servers}
         for server in list(self.servers[network_id].values()):
             if server.id in named or server.serial in named:
-                if self.hosts[server.host].up is None:
+                if server.host and self.hosts[server.host].up is None:
                     raise CloudUnavailable("its cell is down")
                 self._change(self._delete, network_id, server)
         for doomed in removal.servers:
@@ -133,7 +161,7 @@ class FakeCloud(ComputeDriver):
 
     def _listed(self, network_id):
         """A cell that is down lists nothing."""
-        servers = self.servers[network_id].values()
+        servers = (s for s in self.servers[network_id].values() if s.id not in self.soft_deleted)
         return (s for s in servers if s.host is None or self.hosts[s.host].up is not None)
 
     def _own(self, network_id, vm):
@@ -161,7 +189,9 @@ class FakeCloud(ComputeDriver):
             cpu=node.cpu or 0,
             ram=node.ram or 0,
             disk=node.disk or 0,
-            user_id=spec.owner.user_id,
+            flavor=node.flavor,
+            keeps_disk=self.shared_storage,
+            user_id=(wanted.owner or spec.owner).user_id,
         )
         self._change(self._start, spec.id, server)
         if self.error:
@@ -196,7 +226,8 @@ class FakeCloud(ComputeDriver):
             action(*arguments)
 
     def _require_room(self, wanted):
-        if wanted.host in self.full_hosts or not self.hosts[wanted.host].up:
+        is_barred = wanted.host not in self.hosts_for.get(wanted.node.flavor, self.hosts)
+        if is_barred or wanted.host in self.full_hosts or not self.hosts[wanted.host].up:
             raise HostRefused(wanted.node.id, wanted.host, "No valid host was found")
 
     def _require_reachable(self):

@@ -22,6 +22,7 @@ class FakeFabric:
         self.refuses = lambda switch, rule: False
         self.after_change = lambda: None
         self.changes = 0
+        self.announced = []  # to which host, in which VLAN, from which address
         self.owner = None  # which the switches remember
         self._runs = self._connections = 0
         self.start()
@@ -68,6 +69,11 @@ class FakeFabric:
             self.changes += 1
             self.tables[name] = self._changed(name, verb, rules)
             self.after_change()
+
+    def announce(self, engine, dpid, port, vlan, mac):
+        plug = self._plug(self._connected(dpid), port)
+        (ends,) = (ends for ends in self.cables if plug in ends)
+        self.announced.append((ends[0].node, vlan, mac))
 
     # What happens to it.
 
@@ -120,26 +126,29 @@ class FakeFabric:
 
     def send(self, host, frame):
         """The nodes that a frame passes, the rates of its meters, and its last destination."""
+        return self.copies(host, frame)[-1]
+
+    def copies(self, host, frame):
+        """The same for each copy that is made of it."""
         (ends,) = (ends for ends in self.cables if ends[0].node == host)
-        plug, nodes, rates = ends[0], [host], []
-        while len(nodes) < 64:
-            (ends,) = (ends for ends in self.cables if plug in ends)
-            if ends in self.cut | self.silent:
-                break
-            arrival = ends[ends[0] == plug]
-            nodes.append(arrival.node)
-            if arrival.node not in self.tables:
-                break
-            frame, number = self._forward(arrival, frame, rates)
-            plug = self._plug(arrival.node, number)
-            if plug is None:
-                break
-        return nodes, rates, frame["eth_dst"]
+        return list(self._travel(ends[0], frame, [host], []))
+
+    def _travel(self, plug, frame, nodes, rates):
+        ends = next((ends for ends in self.cables if plug in ends), None)
+        if ends is None or ends in self.cut | self.silent or len(nodes) >= 64:
+            yield nodes, rates, frame["eth_dst"]
+            return
+        arrival = ends[ends[0] == plug]
+        nodes, rates, numbers = [*nodes, arrival.node], list(rates), []
+        if arrival.node in self.tables:
+            frame, numbers = self._forward(arrival, frame, rates)
+        for number in numbers or [None]:
+            yield from self._travel(self._plug(arrival.node, number), frame, nodes, rates)
 
     def _forward(self, arrival, frame, rates):
         table, frame = self.tables[arrival.node], frame | {"in_port": self.numbers[arrival]}
         flows = [r for r in table.values() if isinstance(r, Flow) and set(r.match) <= frame.items()]
-        actions = list(max(flows).actions) if flows else []
+        actions, numbers = list(max(flows).actions) if flows else [], []
         while actions:
             kind, _, value = actions.pop(0).partition(":")
             if kind == "meter":
@@ -148,12 +157,14 @@ class FakeFabric:
                 frame["eth_dst"] = value
             elif kind == "group":
                 buckets = table["group", int(value)].buckets
-                actions = [then for port, then in buckets if self._is_up(arrival.node, port)][:1]
+                actions[:0] = [then for port, then in buckets if self._is_up(arrival.node, port)][
+                    :1
+                ]
             elif kind == "in_port":
-                return frame, frame["in_port"]
+                numbers.append(frame["in_port"])
             elif int(value) != frame["in_port"]:
-                return frame, int(value)
-        return frame, None
+                numbers.append(int(value))
+        return frame, numbers
 
     def _changed(self, name, verb, rules):
         table = dict(self.tables[name])

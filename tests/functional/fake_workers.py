@@ -4,8 +4,8 @@ import pickle
 
 
 class FakeWorkers:
-    def __init__(self, algorithm):
-        self._algorithm = algorithm
+    def __init__(self, algorithm, driver):
+        self._algorithm, self._driver = algorithm, driver
         self.holds = lambda project: False
         self.held = []
         self.searches = 0
@@ -26,6 +26,8 @@ class FakeWorkers:
 
     def run(self, project, search):
         self.searches += 1
+        if search.kinds:
+            search.consult(self._driver)
         try:
             # As between processes, what comes back shares no object with what was sent.
             for result in search.task(self._algorithm, search.ledger.copy(), *search.arguments):

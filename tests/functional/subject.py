@@ -41,7 +41,7 @@ class Subject:
             *(self.some_progress,) * 5,
             *(self.restart_controller, self.wipe_switch, self.lose_vm, self.move_vm),
             *(self.kill_host, self.fill_host, self.cloud_outage, self.bus_outage, self.hide_limits),
-            *(self.step_clock, self.back_up_or_restore),
+            *(self.step_clock, self.back_up_or_restore, self.change_storage),
         ]
         self._cut, self._skew, self._restored = set(), 0, False
 
@@ -53,6 +53,7 @@ class Subject:
         (self._cut.discard if up else self._cut.add)((a, b))
         if a not in self.disks.dead_since:
             self._world.set_link(a, b, up)
+        self._note_signs()
 
     def crash(self, draw):
         self._world.fail_after(draw.randrange(8), "crash", took_effect=draw.random() < 0.5)
@@ -104,7 +105,11 @@ class Subject:
         busy = any(network["status"] in ("QUEUED", "UPDATING") for network in networks)
         if empty and movable and not (busy or self._restored) and cloud.reachable:
             network, server = draw.choice(movable)
-            cloud.put(network["id"], dataclasses.replace(server, host=draw.choice(empty)))
+            host = draw.choice(empty)
+            if draw.random() < 0.5:  # a survey sees it on its way
+                cloud.put(network["id"], dataclasses.replace(server, heading_to=host))
+                self._world.run(jobs=False)
+            cloud.put(network["id"], dataclasses.replace(server, host=host))
             self._world.run(jobs=False)
 
     def kill_host(self, draw):
@@ -115,10 +120,12 @@ class Subject:
             world.kill_host(host, dead=False)
             for link in (link for link in self._cut if link[0] == host):
                 world.set_link(*link, up=False)
+            self._note_signs()
             world.run(jobs=False)  # nobody can know of a return that falls between two surveys
         else:
             dead.setdefault(host := draw.choice(self.hosts), self._world.now - self._skew)
             world.kill_host(host)
+            self._note_signs()
             world.settle(draw.choice((0, 16, 24)), step=8)
 
     def fill_host(self, draw):
@@ -133,11 +140,16 @@ class Subject:
         for host in draw.sample(self.hosts, draw.choice((1, 2, len(self.hosts)))):
             if up is None or host not in self.disks.dead_since:
                 self._world.cloud.set_host(host, up=up)
+        self._note_signs()
         self._world.settle(draw.choice((0, 4)), step=4)
 
     def hide_limits(self, draw):
         """So that Nova's quota is met only by a build."""
         self._world.cloud.tells_limits = draw.random() < 0.5
+
+    def change_storage(self, draw):
+        """For servers that are booted from now on."""
+        self._world.cloud.shared_storage = draw.random() < 0.5
 
     def step_clock(self, draw):
         skew = draw.choice((-HOUR, HOUR, 365 * 24 * HOUR))
@@ -174,6 +186,7 @@ class Subject:
         cloud.reachable, cloud.full_hosts = True, set()
         for host in self.hosts:
             cloud.set_host(host, up=host not in self.disks.dead_since)
+        self._note_signs()
         world.settle(2, step=2)
         world._fault = None
         restored, self._restored = self._restored, False
@@ -188,6 +201,7 @@ class Subject:
             busy = any(n.status != "DEGRADED" or n.leaving for n in books.unsettled)
             busy = busy or world.fabric.changes != changes
             if topology.settled and "DAMPED" not in topology.links.values() and not busy:
+                world.run()  # a survey after the last boot tells where that server's disk is
                 return
         raise AssertionError(f"still unsettled: {books.unsettled}")
 
@@ -199,6 +213,13 @@ class Subject:
         books = self._world.parts.books.read()
         soon = any(network.expires_at < self._world.now + 5 for network in books.mortal)
         return not soon and all(network.is_at_rest for network in books.networks.values())
+
+    def _note_signs(self):
+        world, before = self._world, self.disks.cut_off_since
+        unplugged = {ends[0].node for ends in world.fabric.cut}
+        down = (name for name, host in world.cloud.hosts.items() if host.up is False)
+        now = world.now - self._skew
+        self.disks.cut_off_since = {h: before.get(h, now) for h in down if h in unplugged}
 
     def _set_skew(self, skew):
         self._world.now += skew - self._skew

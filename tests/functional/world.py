@@ -85,7 +85,7 @@ class World:
             self.reconciler.close()
         self._dead = False
         defaults = {
-            "workers": FakeWorkers(self.algorithm),
+            "workers": FakeWorkers(self.algorithm, self.cloud),
             "window": ScanWindow(),
             "pools": Pools(
                 vlans=range(100, 200), rule_ids=range(1000, 2000), subnet="10.42.0.0/24"
