@@ -79,7 +79,8 @@ def test_a_daemon_with_a_database_of_its_own_changes_nothing_until_it_takes_over
         )
         assert "vne-manage fabric take-over" in complaint
         assert (stream.lost, lab.tables(), first.health()["fabric_taken"]) == (0, before, False)
-        assert lab.event_kinds(network) == ["created", "admitted", "active"]
+        kinds = [event["kind"] for event in first.client.events(network["id"])]
+        assert kinds == ["created", "admitted", "active"]
 
         stack.callback(lab.shell, *manage_first, "fabric", "take-over")
         assert "and no longer to" in lab.shell(*manage_second, "fabric", "take-over")

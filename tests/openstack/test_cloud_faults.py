@@ -1,11 +1,14 @@
 """The driver against the real cloud, with faults put into the calls between them."""
 
 import dataclasses
+import functools
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import requests
 
-from tests.specs import NEVER, removal, spec_on, with_vms
+from tests.specs import NEVER, changed, removal, server_ids, spec_on, with_vms
+from tests.support import eventually
 from vne_orchestrator.compute.driver import CloudUnavailable, Doomed, HostRefused, Removal
 
 
@@ -71,11 +74,11 @@ def test_errors_late_answers_pages_and_an_expired_token_leave_no_twin_and_no_orp
     assert None not in saboteur.timeouts
 
 
-def test_a_server_that_is_stuck_in_build_is_given_up_and_its_port_serves_the_next(lab, driver):
+def test_a_server_that_is_stuck_in_build_is_given_up_and_its_addresses_serve_the_next(lab, driver):
     """All nova-compute processes of this lab are stopped, so the server gets no further."""
     parent = lab.ask("status")["processes"]["nova-compute"]
     computes = lab.shell("ps", "-o", "pid=", "--ppid", parent).split()
-    spec, driver._nova._boot_timeout = spec_on(driver, "h2"), 3
+    spec, driver._booting._timeout = spec_on(driver, "h2"), 3
     lab.shell("kill", "-STOP", *computes)
     try:
         with pytest.raises(HostRefused, match="h2 did not take v0: still building"):
@@ -85,9 +88,53 @@ def test_a_server_that_is_stuck_in_build_is_given_up_and_its_port_serves_the_nex
     (port,) = driver._neutron.find("", spec.id).ports
     stuck = Doomed(serial=1, server_id=None, mac=None)
     retried(driver.remove, Removal(network_id=spec.id, servers=(stuck,), whole=False))
-    driver._nova._boot_timeout = driver.conf.openstack.boot_timeout
+    driver._booting._timeout = driver.conf.openstack.boot_timeout
     ids = retried(driver.build, with_vms(spec, dataclasses.replace(spec.vms[0], host="h3")))
     assert [(s.id, s.host) for s in driver.survey().networks[spec.id].servers] == [(ids[1], "h3")]
-    assert driver._cloud.service.network.get_port(port.id).device_id == ids[1]
+    (heir,) = driver._neutron.find("", spec.id).ports
+    assert (heir.device_id, heir.mac_address) == (ids[1], port.mac_address)
     retried(driver.remove, removal(spec, *spec.vms, whole=True))
     assert driver.survey().networks == {}
+
+
+class Withholding(requests.adapters.HTTPAdapter):
+    """The first call to boot times out, and reaches Nova only when the test says."""
+
+    withheld = None
+
+    def send(self, call, **options):
+        if self.withheld or (call.method, call.path_url) != ("POST", "/v2.1/servers"):
+            return super().send(call, **options)
+        self.withheld = functools.partial(super().send, call, **options)
+        raise requests.ReadTimeout("before the call took effect")
+
+
+def test_a_boot_that_is_late_is_waited_for_and_not_made_again(driver):
+    spec = spec_on(driver, "h1")
+    driver._cloud._http.mount("http://", late := Withholding())
+    with ThreadPoolExecutor(1) as thread:
+        build = thread.submit(driver.build, spec, NEVER)
+        eventually(lambda: late.withheld)
+        assert driver.build(with_vms(spec, changed(spec.vms[0], boot=False)), NEVER) == {}
+        server_id = late.withheld().json()["server"]["id"]
+        assert build.result() == {1: server_id}
+    assert server_ids(driver, spec) == {server_id}
+    driver.remove(removal(spec, *spec.vms, whole=True), NEVER)
+
+
+def test_a_boot_that_comes_after_it_was_given_up_makes_no_twin_and_takes_no_port(driver):
+    spec, driver._booting._timeout = spec_on(driver, "h1"), 1
+    driver._cloud._http.mount("http://", late := Withholding())
+    with pytest.raises(CloudUnavailable, match="has not answered"):
+        driver.build(spec, NEVER)
+    driver._booting._timeout, boot = 600, driver._booting.boot
+
+    def boot_just_after_the_late_call(*arguments):
+        statuses.append(late.withheld().status_code)
+        return boot(*arguments)
+
+    statuses, driver._booting.boot = [], boot_just_after_the_late_call
+    ids = driver.build(spec, NEVER)
+    (port,) = driver._neutron.find("", spec.id).ports
+    assert (statuses, server_ids(driver, spec), port.device_id) == ([400], {ids[1]}, ids[1])
+    driver.remove(removal(spec, *spec.vms, whole=True), NEVER)

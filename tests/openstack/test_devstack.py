@@ -166,6 +166,7 @@ def test_a_compute_node_gets_a_mapped_bridge_and_a_tunnel_and_no_service(node):
     try:
         assert "vne-" not in node.run(*STACK, *STACK).splitlines()[-1]
         assert node.ml2("ovs", "bridge_mappings") == "public:br-ex,physnet1:br-vne"
+        assert node.ml2("agent", "extensions") == "qos,dhcp"
         assert node.vsctl("list-ports", "br-vne") == "vne-uplink"
         assert node.vsctl("get", "Interface", "vne-uplink", "options:remote_ip") == '"127.0.0.2"'
         assert not (node.folder / "vne").exists()

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import requests
 
+from tests.cloud import await_status
 from tests.specs import NEVER, changed, removal, server_ids, spec_on, with_vms
 from tests.support import eventually
 from vne_orchestrator.compute.driver import (
@@ -279,7 +280,9 @@ def test_what_the_first_release_made_is_surveyed_kept_and_removed(driver, tenant
     neutron = driver._cloud.service.network
     ours = {"network_id": network.id, "project_id": tenant.project}
     marked = ours | {"description": network.description}
-    neutron.create_subnet(**marked, cidr=spec.cidr, ip_version=4, gateway_ip=None)
+    neutron.create_subnet(
+        **marked, cidr=spec.cidr, ip_version=4, gateway_ip=None, is_dhcp_enabled=False
+    )
     port = neutron.create_port(
         **marked, mac_address=wanted.vm.mac, fixed_ips=[{"ip_address": wanted.vm.address}]
     )
@@ -395,3 +398,32 @@ def test_hosts_of_a_cell_that_does_not_answer_are_neither_up_nor_down(driver):
     before = driver.survey().hosts["h5"]
     driver._cloud._http.mount("http://", SilentCell())
     assert driver.survey().hosts["h5"] == dataclasses.replace(before, up=None)
+
+
+def test_a_survey_tells_where_a_migration_by_others_leads(driver, new_spec):
+    spec, nova = new_spec("h1"), driver._cloud.service.compute
+    ids = driver.build(spec, NEVER)
+    nova.live_migrate_server(ids[1], host="h2", block_migration="auto")
+
+    def heading():
+        return driver.survey().networks[spec.id].servers[0].heading_to
+
+    assert eventually(heading, 60) == "h2"
+    await_status(nova, ids[1], "ACTIVE")
+    eventually(lambda: heading() is None)
+
+
+def test_a_group_lets_frames_out_where_neutron_has_no_default_rules(driver, new_spec):
+    spec, neutron = new_spec("h1"), driver._cloud.service.network
+    defaults = [r for r in neutron.default_security_group_rules() if r.used_in_non_default_sg]
+    for rule in defaults:
+        neutron.delete_default_security_group_rule(rule)
+    try:
+        for _ in range(2):
+            driver.build(with_vms(spec, changed(spec.vms[0], boot=False)), NEVER)
+    finally:
+        for rule in defaults:
+            same = {key: rule[key] for key in ("direction", "ether_type", "used_in_default_sg")}
+            neutron.create_default_security_group_rule(**same, used_in_non_default_sg=True)
+    (group,) = driver._neutron.find("", spec.id).groups
+    assert sorted(rule["direction"] for rule in group.security_group_rules) == ["egress", "ingress"]

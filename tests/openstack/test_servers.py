@@ -6,43 +6,10 @@ import itertools
 
 import pytest
 
+from tests.cloud import PUBLIC_KEY, everything, hosts_of, ids_of, servers_of
 from tests.lab import PingStream, write_json
 from tests.support import document, eventually, pair, shop
 from vne_orchestrator import ApiError
-
-PUBLIC_KEY = (
-    "ssh-ed25519 " + base64.b64encode(b"\0\0\0\x0bssh-ed25519\0\0\0\x20" + b"k" * 32).decode()
-)
-
-
-def everything(lab, admin):
-    with lab.inside():
-        network = admin.network
-        groups = [group for group in network.security_groups() if group.name != "default"]
-        kinds = (
-            network.networks(),
-            network.subnets(),
-            network.ports(),
-            network.qos_policies(),
-            groups,
-        )
-        return {
-            each.id for kind in (admin.compute.servers(all_projects=True), *kinds) for each in kind
-        }
-
-
-def servers_of(lab, admin, network):
-    with lab.inside():
-        found = admin.compute.servers(all_projects=True, tags=f"vne-network-{network['id']}")
-        return {server.name.removeprefix(network["name"] + "-"): server for server in found}
-
-
-def hosts_of(servers):
-    return {node: server.compute_host for node, server in servers.items()}
-
-
-def ids_of(servers):
-    return {node: server.id for node, server in servers.items()}
 
 
 def chain(nodes):
@@ -218,23 +185,19 @@ def test_a_drain_live_migrates_and_rules_follow_a_migration_or_deletion_by_other
 
 
 def test_a_host_that_the_scheduler_turns_down_is_left_out(lab, connect):
-    """The trait stands for room that went between plan and boot: no survey shows either."""
-    admin, request = connect("admin"), document({"a": 1}, name="n")
-    planned = lab.client.create_network(request, dry_run=True)["nodes"]["a"]
-
-    def change_traits(change):
-        with lab.inside():
-            (provider,) = admin.placement.resource_providers(name=planned)
-            url, options = f"/resource_providers/{provider.id}/traits", {"microversion": "1.6"}
-            body = admin.placement.get(url, **options).json()
-            body["traits"] = list(change(set(body["traits"]), {"COMPUTE_STATUS_DISABLED"}))
-            assert admin.placement.put(url, json=body, **options).ok
-
-    change_traits(set.union)
+    """By a filter of Nova's own, of which Placement knows nothing."""
+    admin, request = connect("admin"), document({"a": {"flavor": "choosy"}}, name="n")
+    with lab.inside():
+        flavor = admin.compute.create_flavor(name="choosy", vcpus=1, ram=512, disk=1)
     try:
+        planned = lab.client.create_network(request, dry_run=True)["nodes"]["a"]
+        with lab.inside():
+            specs = {"capabilities:host": f"s!= {planned}"}
+            admin.compute.create_flavor_extra_specs(flavor, specs)
         network = lab.create(request)
     finally:
-        change_traits(set.difference)
+        with lab.inside():
+            admin.compute.delete_flavor(flavor)
     assert lab.event_kinds(network)[2:] == ["host_refused", "placed_again", "active"]
     assert (
         hosts_of(servers_of(lab, admin, network)) == network["embedding"]["nodes"] != {"a": planned}
@@ -302,30 +265,20 @@ def test_killing_the_daemon_during_a_create_and_a_delete_leaves_no_twin_and_no_o
     assert everything(lab, admin) == before
 
 
-def test_shared_hosts_get_security_groups_that_follow_an_update(lab, connect):
-    admin = connect("admin")
-
+def test_on_a_shared_host_only_linked_nodes_reach_each_other_also_after_an_update(lab, connect):
     def request(*links):
-        nodes = {
-            node: {"cpu": 1, "host": "h1"} for node in sorted({n for link in links for n in link})
-        }
+        nodes = {node: {"cpu": 1, "host": "h1"} for node in "abc"}
         return document(nodes, [(*link, 5) for link in links], name="n", colocate=True)
 
-    def senders(node):
-        with lab.inside():
-            (port,) = admin.network.ports(device_id=servers_of_node[node].id)
-            rules = admin.network.security_group_rules(
-                security_group_id=port.security_group_ids[0], direction="ingress"
-            )
-            return {rule.remote_ip_prefix.removesuffix("/32") for rule in rules}
+    def reached():
+        return {node for node in "bc" if guests["a"].reaches(guests[node].address, patience=1)}
 
     network = lab.create(request("ab"))
-    servers_of_node = servers_of(lab, admin, network)
-    assert senders("a") == {network["addresses"]["b"]}
-    lab.client.update_network("n", request("ac"))
-    network = lab.client.wait("n", timeout=120)
-    assert senders("a") == {network["addresses"]["c"]}
-    after = servers_of(lab, admin, network)
-    assert (hosts_of(after), after["a"].id) == ({"a": "h1", "c": "h1"}, servers_of_node["a"].id)
+    guests, ids = lab.guests(network), ids_of(servers_of(lab, connect("admin"), network))
     assert lab.carries_all_links(network)
+    assert reached() == {"b"}
+    lab.client.update_network("n", request("ac"))
+    network = lab.until(network, "ACTIVE")
+    eventually(lambda: reached() == {"c"})
+    assert ids_of(servers_of(lab, connect("admin"), network)) == ids
     assert lab.client.verify("n")["differences"] == []

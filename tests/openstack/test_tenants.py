@@ -7,8 +7,8 @@ import pytest
 import requests
 from openstack.exceptions import ForbiddenException
 
+from tests.cloud import PUBLIC_KEY, everything, servers_of
 from tests.lab import write_json
-from tests.openstack.test_servers import PUBLIC_KEY, everything, servers_of
 from tests.support import document, eventually, shop
 from vne_orchestrator import ApiError, InvalidInput
 
@@ -90,29 +90,6 @@ def test_a_tenant_gets_through_us_nothing_that_it_could_not_use_itself(lab, conn
             admin.compute.delete_flavor(flavor)
             admin.network.delete_network(network)
             admin.compute.delete_keypair("secret")
-
-
-def test_a_node_joins_a_network_of_the_tenants_own(lab, connect):
-    direct = connect("tenant-a")
-    with lab.inside():
-        own = direct.network.create_network(name="ssh")
-        direct.network.create_subnet(
-            network_id=own.id, cidr="192.0.2.0/24", ip_version=4, is_dhcp_enabled=False
-        )
-    nodes = {node: {"cpu": 1, "network": "ssh"} for node in "ab"}
-    network = lab.create(document(nodes), lab.client_of("tenant-a"))
-    a, b = lab.guests(network).values()
-    assert a.reaches(
-        re.search(r"192\.0\.2\.\d+", b.run("ip", "-o", "address", "show", "eth1"))[0], 5
-    )
-    assert not a.reaches(b.address, patience=1)
-    with lab.inside():
-        owners = {port.project_id for port in direct.network.ports()}
-        assert (len(list(direct.network.ports())), owners) == (4, {network["project_id"]})
-    lab.delete(network)
-    with lab.inside():
-        assert list(direct.network.ports()) == []
-        direct.network.delete_network(own)
 
 
 def test_a_tenant_that_rewrites_its_marks_loses_no_vm_and_harms_no_one(lab, connect):

@@ -1,0 +1,89 @@
+"""What OVN does on the hosts, checked by packets: addresses, limits, and migrations."""
+
+import json
+import re
+
+import pytest
+
+from tests.cloud import gap_of_a_drain, only_on, servers_of
+from tests.lab import assert_rate
+from tests.support import document, eventually
+from vne_orchestrator import InvalidInput
+
+DHCP_ONLY = {"cpu": 1, "image": "lab-dhcp-only"}
+
+
+def test_a_guest_that_knows_only_dhcp_gets_its_address_and_keeps_its_tenants_route(lab, connect):
+    direct, tenant = connect("tenant-a"), lab.client_of("tenant-a")
+    with lab.inside():
+        own = direct.network.create_network(name="ssh")
+        direct.network.create_subnet(network_id=own.id, cidr="10.42.7.0/24", ip_version=4)
+    try:
+        nodes = {"web-1": DHCP_ONLY | {"network": "ssh"}, "db_2": {"cpu": 1, "network": "ssh"}}
+        request = document(nodes | {"c": DHCP_ONLY}, [("web-1", "c", 5)], name="n")
+        with pytest.raises(
+            InvalidInput, match=r"nodes\[0\].network: its subnet 10.42.7.0/24 overl"
+        ):
+            tenant.create_network(request)
+        network = lab.create(request | {"cidr": "192.168.77.0/24"}, tenant)
+        web, db, alone = lab.guests(network).values()
+        assert lab.carries_all_links(network)
+        assert (web.address, web.reaches(db.address, patience=1)) == ("192.168.77.1", False)
+        links = json.loads(web.run("ip", "-json", "link"))
+        mtus = {link["ifname"]: link["mtu"] for link in links if link["ifname"].startswith("eth")}
+        assert mtus == {"eth0": 1500, "eth1": own.mtu}
+        assert web.run("ip", "route", "show", "default").split() == [
+            *("default", "via", "10.42.7.1", "dev", "eth1")
+        ]
+        assert alone.run("ip", "route", "show", "default") == ""
+        there = re.search(r"10\.42\.7\.\d+", db.run("ip", "-o", "address", "show", "eth1"))[0]
+        assert " 1 received" in web.run("ping", "-c", "1", "-w", "5", there)
+        names = {n: s.hostname for n, s in servers_of(lab, connect("admin"), network).items()}
+        assert names == {"web-1": "web-1", "db_2": "n-db-2", "c": "c"}
+        lab.delete(network)
+    finally:
+        with lab.inside():
+            direct.network.delete_network(own)
+
+
+def test_a_port_holds_its_vm_to_its_rate_and_its_address_where_no_switch_is_between(lab):
+    nodes = {node: {"cpu": 1, "host": "h2"} for node in "ab"}
+    a, b = lab.guests(lab.create(document(nodes, [("a", "b", 4)], colocate=True))).values()
+    assert a.reaches(b.address, patience=5)
+    assert_rate(lambda: a.tcp_rate(b), 2, 5)
+    a.run("ip", "address", "add", "10.42.9.9/16", "dev", "eth0")
+    assert " 0 received" in a.run("ping", "-c", "2", "-w", "1", "-I", "10.42.9.9", b.address)
+
+
+@pytest.mark.parametrize("hosts", [("h1", "h4"), ("h1",)], ids=["apart", "on one host"])
+def test_a_link_stays_up_while_a_drain_moves_its_vm(lab, connect, hosts):
+    """How short the gap is, is for the benchmark. Without the rules it lasts until Nova is done."""
+    request = document({"a": 1, "b": 1}, [("a", "b", 10)], name="n", colocate=len(hosts) == 1)
+    with only_on(lab, connect("admin"), *hosts):
+        network = lab.create(request)
+    gap = gap_of_a_drain(lab, network)
+    print(gap)
+    network = lab.until(network, "ACTIVE")
+    assert lab.carries_all_links(network)
+    assert lab.client.verify("n")["differences"] == []
+
+
+def test_a_host_forgets_a_silent_vm_that_others_have_moved_away_from_its_peer(lab, connect):
+    admin = connect("admin")
+    with only_on(lab, admin, "h1"):
+        network = lab.create(document({"a": 1, "b": 1}, [("a", "b", 5)], name="n", colocate=True))
+    a, b = lab.guests(network).values()
+    a.run("ping", "-b", "-c", "1", "-w", "1", "10.42.255.255")
+
+    def port_of_a():
+        table = lab.on_host("h1", "ovs-appctl", "fdb/show", "br-fabric")
+        return re.search(rf"(\d+) +{network['vlan']} +{a.mac}", table)[1]
+
+    nic = lab.on_host("h1", "ovs-vsctl", "get", "Interface", "h1-eth1", "ofport").strip()
+    assert port_of_a() != nic
+    with lab.inside():
+        (server,) = admin.compute.servers(all_projects=True, name="n-a")
+        admin.compute.live_migrate_server(server, host="h5", block_migration="auto")
+    lab.until(network, lambda now: now["embedding"]["nodes"]["a"] == "h5")
+    eventually(lambda: port_of_a() == nic, 10)
+    assert b.reaches(a.address, patience=5)
