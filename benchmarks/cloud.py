@@ -33,7 +33,7 @@ def run() -> Iterator[Figure]:
     for name, times in (("the daemon", ours), ("the script", bare)):
         yield Figure(f"ten VMs by {name}: median of {ROUNDS}", statistics.median(times), "s")
     yield Figure(
-        "daemon / script", statistics.median(ours) / statistics.median(bare), "times", at_most=1.2
+        "daemon / script", statistics.median(ours) / statistics.median(bare), "times", at_most=1.15
     )
 
 
@@ -58,6 +58,7 @@ def _bare_script(cloud: Any) -> float:
     def boot(number: int) -> Any:
         port = neutron.create_port(
             network_id=network.id,
+            fixed_ips=[{"ip_address": f"10.42.0.{number}"}],
             security_group_ids=[group.result().id],
             qos_policy_id=policies[1 < number < VMS].result().id,
         )
@@ -82,7 +83,7 @@ def _bare_script(cloud: Any) -> float:
             cidr="10.42.0.0/16",
             ip_version=4,
             gateway_ip=None,
-            is_dhcp_enabled=False,
+            allocation_pools=[{"start": "10.42.255.252", "end": "10.42.255.254"}],
         )
         ports = list(pool.map(boot, range(1, VMS + 1)))
         while (statuses := {server.status for server in nova.servers()}) != {"ACTIVE"}:
