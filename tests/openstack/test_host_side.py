@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from tests.cloud import gap_of_a_drain, only_on, servers_of
+from tests.cloud import await_status, only_on, servers_of
 from tests.lab import assert_rate
 from tests.support import document, eventually
 from vne_orchestrator import InvalidInput
@@ -56,16 +56,20 @@ def test_a_port_holds_its_vm_to_its_rate_and_its_address_where_no_switch_is_betw
 
 
 @pytest.mark.parametrize("hosts", [("h1", "h4"), ("h1",)], ids=["apart", "on one host"])
-def test_a_link_stays_up_while_a_drain_moves_its_vm(lab, connect, hosts):
-    """How short the gap is, is for the benchmark. Without the rules it lasts until Nova is done."""
+def test_a_link_turns_with_its_vm_and_needs_no_daemon_for_that(lab, connect, hosts):
+    admin = connect("admin")
     request = document({"a": 1, "b": 1}, [("a", "b", 10)], name="n", colocate=len(hosts) == 1)
-    with only_on(lab, connect("admin"), *hosts):
+    with only_on(lab, admin, *hosts):
         network = lab.create(request)
-    gap = gap_of_a_drain(lab, network)
-    print(gap)
-    network = lab.until(network, "ACTIVE")
-    assert lab.carries_all_links(network)
-    assert lab.client.verify("n")["differences"] == []
+    server, (a, b) = servers_of(lab, admin, network)["a"], lab.guests(network).values()
+    assert b.reaches(a.address, patience=5)
+    lab.client._call("POST", "/v1/drains", json={"host": server.compute_host})
+    with lab.inside():
+        eventually(lambda: admin.compute.get_server(server.id).status == "MIGRATING")
+        lab.ask("kill", "daemon")
+        assert await_status(admin.compute, server.id, "ACTIVE").compute_host != server.compute_host
+    assert b.reaches(a.address, patience=5)
+    assert a.reaches(b.address, patience=5)
 
 
 def test_a_host_forgets_a_silent_vm_that_others_have_moved_away_from_its_peer(lab, connect):

@@ -36,7 +36,7 @@ def test_guests_get_their_addresses_reach_each_other_migrate_and_go(lab):
     assert (done.stdout == text, done.stderr) == (True, "$(id)\n")
 
     boot = a.run("cat", "/proc/sys/kernel/random/boot_id")
-    print(gap_of_a_drain(lab, network, interval=0.05))
+    gap_of_a_drain(lab, network, interval=0.05)  # which waits for the pings to go on
     assert a.run("cat", "/proc/sys/kernel/random/boot_id") == boot
     assert lab.carries_all_links(lab.until(network, "ACTIVE"))
     assert lab.client.verify(network["id"])["differences"] == []
