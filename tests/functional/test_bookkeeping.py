@@ -1,5 +1,8 @@
 """What the engine must not forget to book, to wait for, or to clear away."""
 
+import itertools
+from unittest import mock
+
 from tests.lab import path_of
 from tests.support import document, pair, shop
 from vne_orchestrator.compute.driver import BuildFailed, CloudUnavailable
@@ -180,3 +183,16 @@ def test_health_and_a_metric_give_the_age_of_the_last_good_pass(world):
     assert ages() == (False, 40, 40)
     world.run()
     assert ages() == (True, 0, 0)
+
+
+def test_a_large_network_is_active_only_once_all_its_links_have_their_rules(world):
+    pairs = itertools.combinations(nodes := dict.fromkeys("abcdefgh", 1), 2)
+    network = world.client.create_network(document(nodes, [(*ends, 0.1) for ends in pairs]))
+    with mock.patch("vne_orchestrator.engine.act.rules.LINKS_PER_PASS", 1):
+        for _ in range(100):
+            world.reconciler.run_pass()
+            while world.jobs:
+                world.jobs.pop()()
+            if (network := world.show(network))["status"] == "ACTIVE":
+                break
+    assert (network["status"], world.carries_all_links(network)) == ("ACTIVE", True)

@@ -28,11 +28,22 @@ def test_nodes_go_only_to_hosts_that_the_scheduler_allows(world):
     world.client._call("POST", "/v1/drains", json={"host": "h7"})
     world.settle()
     world.cloud.hosts_for["roomy"] = frozenset({"h6"})
-    world.client.update_network("n", document({"a": ROOMY, "b": 1, "c": ROOMY}, name="n"))
+    world.client.update_network(
+        "n", document({"a": ROOMY, "b": 1, "c": ROOMY | {"image": "other"}}, name="n")
+    )
     world.settle()
     hosts = world.show(network)["embedding"]["nodes"]
     assert (hosts["a"], hosts["c"]) == ("h3", "h6")
     assert "host_refused" not in world.event_kinds(network)
+
+
+def test_a_node_may_take_the_host_of_one_that_goes_first_though_the_cloud_calls_it_full(make_world):
+    world = make_world("leaf-spine:1,1,1")
+    network = world.create(document({"a": 16}, name="n"))
+    world.cloud.candidates = lambda _, kinds: dict.fromkeys(kinds, frozenset())
+    world.client.update_network("n", document({"b": ROOMY}, name="n"))
+    world.settle()
+    assert list(world.show(network)["vms"]) == ["b"]
 
 
 def test_a_flavor_that_no_host_is_allowed_for_is_refused_for_now_and_nothing_boots(world):
@@ -145,7 +156,9 @@ def test_a_transaction_that_loses_against_another_node_is_made_again(world):
         if statement.startswith("INSERT INTO virtual_networks") and failures:
             raise failures.pop()
 
-    network = world.create(pair())
+    reply = world.http.post("/v1/virtual-networks", json=pair())  # the client would try again
+    assert reply.status_code == 202
+    network = reply.json
     assert (failures, world.event_kinds(network).count("created")) == ([], 1)
 
 

@@ -81,8 +81,11 @@ def test_a_leader_that_has_lost_the_controller_yields_only_to_one_that_has_it(
         eventually(first.leads)
         epoch = world.parts.books.read().deployment.epoch
         with daemon(world, tmp_path, sees_controller=other_sees) as second:
+            pass_time(world, first, STALL_TIMEOUT)
             first.blind = True
             first.parts.observer.poll_fabric()
+            pass_time(world, first, 20)
+            assert not second.parts.leading.wait(leadership.OFFER)
             pass_time(world, first, STALL_TIMEOUT + 10)
             if other_sees:
                 eventually(lambda: second.leads() and not first.leads())

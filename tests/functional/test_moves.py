@@ -248,3 +248,18 @@ def test_a_migration_by_others_gets_its_paths_ahead_and_is_never_made_by_us(worl
     ]
     assert world.show(network)["vms"]["a"]["state"] == "RUNNING"
     world.check()
+
+
+def test_a_drains_plan_lists_every_node_of_a_host_with_its_own_outlook(world):
+    allow_only(world, "h1")
+    network = world.create(document({"a": 1, "b": 1}, name="n", colocate=True))
+    allow_only(world, "h1", "h2")
+    world.client.update_network("n", document({"a": 1, "b": 1, "c": 1}, name="n", colocate=True))
+    world.settle()
+    world.cloud.alter(network, "a", held="is RESCUE")
+    world.run()
+    hosts = world.show(network)["embedding"]["nodes"]
+    plan = world.client._call("POST", "/v1/drains?dry_run=true", json={"host": "h1"})
+    moving = {f"node {node}" for node, host in hosts.items() if host == "h1"} - {"node a"}
+    assert [entry["what"] for entry in plan["stuck"]] == ["node a"]
+    assert {entry["what"] for entry in plan["moves"]} == moving

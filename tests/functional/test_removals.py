@@ -5,6 +5,7 @@ import pytest
 from tests.support import document, pair, shop
 from vne_orchestrator.compute.driver import BuildFailed
 from vne_orchestrator.engine.safeguards import Safeguards
+from vne_orchestrator.model.vm import Server
 
 DAY = 24 * 3600
 HOLD_DOWN, HOLD_OFF = int(Safeguards.hold_down), int(Safeguards.hold_off)
@@ -372,6 +373,31 @@ def test_expiry_waits_after_a_time_in_which_no_engine_ran(world):
     assert len(world.client.networks()) == 1
     world.settle(120, step=60)
     assert world.client.networks() == []
+
+
+def test_a_quick_restart_holds_up_no_expiry(world):
+    world.create(shop(lifetime=20))
+    world.elapse(20)
+    world.restart()
+    world.settle()
+    assert world.client.networks() == []
+
+
+def test_a_delete_takes_a_twin_of_a_server_that_has_not_run_yet(world):
+    network = world.client.create_network(document({"a": 1}))
+    world.run(jobs=False)
+    mac = world.show(network)["vms"]["a"]["mac"]
+    for name, holds_port in (("own", True), ("twin", False)):
+        server = Server(
+            id=name, serial=1, host="h1", has_run=False, mac=mac if holds_port else None
+        )
+        world.cloud.put(network["id"], server)
+    world.run(jobs=False)
+    assert world.show(network)["vms"]["a"]["server_id"] == "own"
+    world.client.delete_network(network["id"])
+    world.run(jobs=False)
+    world.settle()
+    assert (world.cloud.disks(), world.client.set_aside()) == (set(), [])
 
 
 def test_a_lifetime_ends_even_while_the_controller_is_away(world):

@@ -450,6 +450,34 @@ def test_a_backup_from_mid_build_costs_no_vm_when_that_build_now_fails(world, wo
     world.check()
 
 
+def test_a_restored_update_that_is_placed_again_and_then_fails_costs_no_vm_either(world):
+    world.create(document({"a": 1}, name="n"))
+    world.client.update_network("n", document({"a": 1, "db": 1, "log": 1}))
+    world.run(jobs=False)
+    world.back_up()
+    world.settle()
+    world.client.update_network("n", document({"a": 1, "db": 1}))
+    world.settle()
+    disks, world.cloud.full_hosts = world.cloud.disks(), set(world.cloud.hosts)
+    restored(world)
+    world.client.resume_removals()
+    world.settle()
+    assert world.event_kinds(world.client.network("n")).count("host_refused") > 1
+    assert world.cloud.disks() == disks
+
+
+def test_only_what_has_run_is_adopted_with_the_links_between_those_servers(world):
+    world.back_up()
+    whole, bare = world.create(shop()), world.create(document({"a": 1}, name="bare"))
+    world.cloud.alter(bare, "a", has_run=False)
+    world.cloud.lose(whole, "cache")
+    restored(world)
+    with pytest.raises(ApiError, match="no server that has run"):
+        world.client.adopt(bare["id"])
+    links = world.client.adopt(whole["id"])["request"]["links"]
+    assert [{link["source"], link["target"]} for link in links] == [{"web", "db"}]
+
+
 def test_a_lifetime_that_ended_while_its_row_was_set_aside_is_dropped(world):
     network = world.create(pair(lifetime=5))
     world.sql(SPOIL, path="$.status", value="FINE")
