@@ -252,7 +252,7 @@ def test_adoption_waits_for_a_network_that_is_being_deleted_and_has_its_vlan(wor
 
 
 def test_after_a_restore_a_later_node_with_the_same_address_is_not_taken_for_the_earlier(world):
-    network = world.create(document({"a": 1, "old": 1}, name="n"))
+    network = world.create(document({"a": 1, "old": 1}, name="n", cidr="10.42.0.0/30"))
     world.back_up()
     for nodes in ({"a": 1}, {"a": 1, "new": 1}):
         world.client.update_network("n", document(nodes))

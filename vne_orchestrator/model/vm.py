@@ -3,6 +3,9 @@
 import enum
 from dataclasses import dataclass
 
+# The last addresses of a subnet are for the cloud's own ports, unless a network needs them all.
+SPARE_ADDRESSES = 3
+
 
 class VmState(enum.StrEnum):
     PLANNED = "PLANNED"  # booked; no server of it has been seen
@@ -42,6 +45,7 @@ class Warrant(enum.StrEnum):
     """On whose word something is removed."""
 
     ASKED = "asked"  # a user deleted it, or left it out of an update
+    SOFT_DELETED = "soft_deleted"  # a user deleted its server, and can still restore it
     EXPIRED = "expired"  # its lifetime is over
     UNFINISHED = "unfinished"  # it belongs to a build that was given up
     EVACUATED = "evacuated"  # its host is taken for dead
@@ -81,3 +85,8 @@ class Server:
     flavor: str | None = None
     image: str | None = None
     user_id: str | None = None
+
+    @property
+    def outlives_host(self) -> bool:
+        """One that has run and is on no host is shelved, with its disk in the image service."""
+        return self.has_run and (self.keeps_disk or self.host is None)

@@ -20,12 +20,11 @@ from openstack.network.v2.network import Network
 from vne_orchestrator.compute.driver import NetworkSpec, VlanInUse, VmSpec
 from vne_orchestrator.compute.openstack.agents import Agents
 from vne_orchestrator.compute.openstack.cloud import Cloud, get, is_uuid
+from vne_orchestrator.model.vm import SPARE_ADDRESSES
 
 _PREFIX = "vne-"
 _LEAST_KBPS = 8
 _LEAST_BURST = 525  # kbit: a packet of 64 KiB, as a guest hands over with offloading
-# The last addresses of a subnet are for Neutron's own ports: OVN's metadata port, or DHCP agents'.
-_FOR_NEUTRON = 3
 
 
 class Objects(NamedTuple):
@@ -235,11 +234,12 @@ class Neutron:
 
     def _subnet(self, spec: NetworkSpec, found: Objects) -> None:
         """It has no gateway, so DHCP gives no default route. With DHCP a config drive holds no
-        address, so that is on only where the hosts will answer."""
+        address, so that is on only where the hosts will answer. Its pool is for OVN's metadata port
+        or DHCP agents' ports."""
         if found.subnets:
             return
         network, last = found.networks[0], ipaddress.IPv4Network(spec.cidr).broadcast_address - 1
-        first = last - (_FOR_NEUTRON - 1)
+        first = last - (SPARE_ADDRESSES - 1)
         has_room = all(ipaddress.IPv4Address(vm.vm.address) < first for vm in spec.vms)
         dhcp = has_room and self._agents.answer_dhcp(network.id)
         made = self._api.create_subnet(

@@ -10,7 +10,7 @@ from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.observe.books import bits
 from vne_orchestrator.model.embedding import NEVER, NOT_NOW, Embedding, Reason
 from vne_orchestrator.model.network import Network, Placement
-from vne_orchestrator.model.vm import Vm
+from vne_orchestrator.model.vm import SPARE_ADDRESSES, Vm
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,9 +85,20 @@ def _gaps(pool: range, taken: int) -> Iterator[int]:
 
 def _new_vms(network_id: str, cidr: str, taken: set[str], serials: Iterator[int]) -> Iterator[Vm]:
     """A MAC address is 40 bits of a hash. It tells a tenant nothing about the fabric, and does not
-    pass to the next node that gets the same address."""
-    for address in map(str, ipaddress.IPv4Network(cidr).hosts()):
-        if address not in taken:
-            serial = next(serials)
-            digest = hashlib.blake2b(f"{network_id} {serial}".encode(), digest_size=5).digest()
-            yield Vm(mac=(b"\x06" + digest).hex(":"), address=address, serial=serial)
+    pass to the next node that gets the same address.
+
+    A peer would go on sending to the old one for up to a minute. So addresses are given out in
+    turn, by serial, and not the lowest that is free.
+    """
+    subnet = ipaddress.IPv4Network(cidr)
+    first = next(iter(subnet.hosts()))
+    count = subnet.num_addresses - (2 if subnet.prefixlen < 31 else 0)
+    usual = max(count - SPARE_ADDRESSES, 1)
+    for serial in serials:
+        in_turn = ((serial - 1 + step) % usual for step in range(usual))
+        addresses = (str(first + place) for place in itertools.chain(in_turn, range(usual, count)))
+        if (address := next((each for each in addresses if each not in taken), None)) is None:
+            return
+        taken.add(address)
+        digest = hashlib.blake2b(f"{network_id} {serial}".encode(), digest_size=5).digest()
+        yield Vm(mac=(b"\x06" + digest).hex(":"), address=address, serial=serial)
