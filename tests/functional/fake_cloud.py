@@ -137,7 +137,9 @@ class FakeCloud(ComputeDriver):
         server = self._own(spec.id, vm.vm)
         if server is None:
             raise CannotMove(vm.node.id, "is missing")
-        if server.host != vm.host and not cancelled.is_set():
+        if server.held == "is VERIFY_RESIZE":
+            raise CannotMove(vm.node.id, server.held)
+        if server.host not in (None, vm.host) and not cancelled.is_set():
             if self.hosts[server.host].up is not False:
                 raise HostRefused(vm.node.id, vm.host, f"{server.host} is still in use")
             self._require_room(vm)
@@ -148,6 +150,9 @@ class FakeCloud(ComputeDriver):
         network_id = removal.network_id
         if network_id not in self.networks or cancelled.is_set():
             return
+        conditional = {doomed.server_id for doomed in removal.servers if doomed.if_soft_deleted}
+        if conditional & self.servers[network_id].keys() - self.soft_deleted:
+            raise CloudUnavailable("a server has been restored")
         named = {doomed.server_id or doomed.serial for doomed in removal.servers}
         for server in list(self.servers[network_id].values()):
             if server.id in named or server.serial in named:

@@ -90,6 +90,32 @@ def test_a_soft_deleted_server_is_deleted_for_good_and_replaced_but_not_during_a
     world.check()
 
 
+@pytest.mark.parametrize("is_surveyed", [True, False])
+def test_a_soft_deleted_server_that_its_user_restores_in_time_stays(world, is_surveyed):
+    network, disks = world.create(pair()), world.cloud.disks()
+    world.client.pause_removals()
+    world.cloud.soft_deleted.add(world.cloud.server(network, "a").id)
+    world.settle()
+    world.client.resume_removals()
+    world.run(jobs=False)
+    world.cloud.soft_deleted.clear()
+    while world.jobs and not is_surveyed:
+        world.jobs.pop()()
+    world.settle()
+    assert (world.cloud.disks(), world.show(network)["vms"]) == (disks, network["vms"])
+    world.check()
+
+
+def test_the_address_of_a_node_that_has_gone_is_the_last_to_be_given_out_again(world):
+    """Its peers have the old MAC address in their caches."""
+    network, seen = world.create(document({"a": 1, "b": 1}, name="n", cidr="10.0.0.0/29")), []
+    for nodes in ("a", "ac", "a", "ad", "adefgh"):
+        world.client.update_network("n", document(dict.fromkeys(nodes, 1), name="n"))
+        world.settle()
+        seen.append([int(each[-1]) for each in world.show(network)["addresses"].values()])
+    assert seen == [[1], [1, 3], [1], [1, 2], [1, 2, 3, 4, 5, 6]]
+
+
 def test_a_twin_that_failed_without_having_run_goes_and_any_other_stays(world):
     network = world.create(pair())
     failed = Server(id="late", serial=1, has_run=False, fault="is ERROR")

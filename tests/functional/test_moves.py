@@ -147,7 +147,7 @@ def test_a_server_that_cannot_migrate_is_blamed_on_no_host_and_goes_once_it_can(
     assert "host_refused" not in world.event_kinds(network)
     assert world.event_kinds(network).count("migrating") == (not is_surveyed)
     world.cloud.alter(network, "a", held=None)
-    world.settle()
+    world.settle(70, step=10)
     assert host_of(world.show(network), "a") != host_of(network, "a")
 
 
@@ -263,3 +263,43 @@ def test_a_drains_plan_lists_every_node_of_a_host_with_its_own_outlook(world):
     moving = {f"node {node}" for node, host in hosts.items() if host == "h1"} - {"node a"}
     assert [entry["what"] for entry in plan["stuck"]] == ["node a"]
     assert {entry["what"] for entry in plan["moves"]} == moving
+
+
+def test_a_shelved_server_is_not_lost_with_the_host_that_it_is_only_booked_on(hasty):
+    network, disks = hasty.create(linked(evacuate=True)), hasty.cloud.disks()
+    hasty.cloud.alter(network, "a", host=None, fault="is SHELVED_OFFLOADED")
+    hasty.kill_host(dead := host_of(network, "a"))
+    hasty.settle(12)
+    assert (hasty.cloud.disks(), host_of(hasty.show(network), "a") != dead) == (disks, True)
+
+
+def test_a_server_that_nova_will_not_evacuate_blames_no_host_and_pauses_nothing(make_world):
+    world = make_world(safeguards=Safeguards(hold_down=5, burst=2))
+    world.cloud.shared_storage = True
+    network = world.create(linked(evacuate=True))
+    world.cloud.alter(network, "a", held="is VERIFY_RESIZE")
+    world.kill_host(host_of(network, "a"))
+    world.settle(200, step=5)
+    kinds = world.event_kinds(network)
+    assert (kinds.count("evacuating"), "host_refused" in kinds) == (4, False)
+    assert world.client.removals()["paused"] is None
+
+
+def test_a_server_whose_host_dies_while_others_migrate_it_is_evacuated(hasty):
+    hasty.cloud.shared_storage = True
+    network = hasty.create(linked(evacuate=True))
+    hasty.cloud.alter(network, "a", heading_to="h8")
+    hasty.settle()
+    hasty.kill_host(dead := host_of(network, "a"))
+    hasty.settle(12)
+    assert hasty.cloud.server(network, "a").host != dead
+
+
+def test_a_drain_that_the_scheduler_blocked_goes_on_once_it_allows_a_host(world):
+    world.cloud.hosts_for["roomy"] = frozenset({"h1"})
+    network = world.create(document({"a": {"flavor": "roomy"}}))
+    drain(world, "h1")
+    world.settle(30, step=5)
+    world.cloud.hosts_for["roomy"] = frozenset({"h1", "h5"})
+    world.settle(65, step=5)
+    assert world.cloud.hosts_of(network["id"]) == ["h5"]

@@ -2,9 +2,12 @@
 
 import dataclasses
 
+import pytest
+
 from tests.cloud import answers, await_status, everything, hosts_of, ids_of, only_on, servers_of
 from tests.specs import NEVER, removal, spec_on
 from tests.support import document, eventually
+from vne_orchestrator.compute.driver import CloudUnavailable, Doomed, Removal
 
 ACTIONS = {
     "stopped": ("os-stop", "SHUTOFF"),
@@ -102,7 +105,7 @@ def test_soft_deletion_and_a_default_zone_keep_no_server_from_being_built_moved_
     assert everything(lab, admin) == before
 
 
-def test_nova_evacuates_a_server_as_it_is_and_starts_it(driver):
+def test_a_server_that_is_not_soft_deleted_stays_and_is_evacuated_in_any_state(lab, driver):
     spec, admin = spec_on(driver, "h3"), driver._cloud.service.compute
     ids = driver.build(spec, NEVER)
     admin.pause_server(ids[1])
@@ -110,6 +113,12 @@ def test_nova_evacuates_a_server_as_it_is_and_starts_it(driver):
     (service,) = admin.services(host="h3", binary="nova-compute")
     admin.update_service_forced_down(service, forced=True)
     try:
+        # As a reboot leaves it on a host that is dead.
+        hang = f"UPDATE nova.instances SET task_state = 'rebooting_hard' WHERE uuid = '{ids[1]}'"
+        lab.shell("mariadb", "--no-defaults", "--socket=/run/lab/data/mariadb.sock", "-e", hang)
+        doomed = Doomed(1, ids[1], None, if_soft_deleted=True)
+        with pytest.raises(CloudUnavailable, match="has been restored"):
+            driver.remove(Removal(network_id=spec.id, servers=(doomed,), whole=False), NEVER)
         driver.evacuate(spec, dataclasses.replace(spec.vms[0], host="h4"), NEVER)
         server = admin.get_server(ids[1])
         assert (server.status, server.compute_host) == ("ACTIVE", "h4")

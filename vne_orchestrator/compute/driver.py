@@ -121,6 +121,7 @@ class Doomed(NamedTuple):
     serial: int
     server_id: str | None
     mac: str | None  # of the port that goes with it; None leaves the port for another server
+    if_soft_deleted: bool = False  # the removal fails if its user has restored it
 
 
 @dataclass(frozen=True, kw_only=True)

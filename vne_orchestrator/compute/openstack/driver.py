@@ -137,6 +137,12 @@ class OpenStackDriver(ComputeDriver):
             turn = found.project or turn
             ids = {d.server_id for d in removal.servers if d.server_id and is_uuid(d.server_id)}
             ids |= self._named_by_serial(turn, removal, found)
+            conditional = {d.server_id for d in removal.servers if d.if_soft_deleted}
+            found_again = self._nova.servers(turn, network_id, conditional) if conditional else {}
+            if any(
+                s.id in conditional and s.status != "SOFT_DELETED" for s in found_again.values()
+            ):
+                raise CloudUnavailable("a server that was soft-deleted has been restored")
             self._nova.delete(turn, network_id, ids, cancelled)
             if not cancelled.is_set():
                 self._remove_wiring(turn, removal, found)

@@ -98,7 +98,7 @@ def summary(
         has_run=has_run(server) or is_partial(server),  # it may have a disk
         fault=None if server.status in _WELL else f"is {server.status}",
         held=held(server),
-        keeps_disk=shared_storage or on_volume,
+        keeps_disk=shared_storage or on_volume or server.status == "SHELVED",
         heading_to=heading_to,
         mac=port.get("OS-EXT-IPS-MAC:mac_addr"),
         address=port.get("addr"),

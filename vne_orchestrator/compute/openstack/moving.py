@@ -29,18 +29,22 @@ class Move:
         self._zone = zone
 
     def migrate(self, cancelled: threading.Event) -> None:
-        self._see_through(self._start_migration, cancelled)
+        self._see_through(self._start_migration, cancelled, waits_for="")
 
     def evacuate(self, cancelled: threading.Event) -> None:
-        self._see_through(self._start_evacuation, cancelled)
+        """A dead host never ends a task such as a reboot. An evacuation's own is a rebuild."""
+        self._see_through(self._start_evacuation, cancelled, waits_for="rebuild")
 
-    def _see_through(self, start: Callable[[Any], None], cancelled: threading.Event) -> None:
+    def _see_through(
+        self, start: Callable[[Any], None], cancelled: threading.Event, waits_for: str
+    ) -> None:
+        """It starts once the server has no task whose name begins with `waits_for`."""
         node, host, has_asked = self._vm.node.id, self._vm.host, False
         for waited in polls(cancelled, _SLOWING):
             server = self._api.get_server(self._id)
             if marks.is_partial(server):
                 raise CloudUnavailable(f"the cell of {node} does not answer")
-            if server.task_state:
+            if server.task_state and (has_asked or server.task_state.startswith(waits_for)):
                 if waited > _LONGEST_TASK:
                     raise CannotMove(node, f"is stuck in {server.task_state}")
             elif server.compute_host == host and self._awaits_our_confirmation(server):

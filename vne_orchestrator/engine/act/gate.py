@@ -20,7 +20,7 @@ def holds(pause: Pause, warrant: Warrant, vms: Iterable[Vm]) -> bool:
         return pause.scope is Paused.ALL
     if warrant is Warrant.UNFINISHED:
         return any(vm.has_run for vm in vms)
-    return warrant is not Warrant.ASKED
+    return warrant not in (Warrant.ASKED, Warrant.SOFT_DELETED)
 
 
 def holds_move(pause: Pause, network: Network) -> bool:
@@ -75,7 +75,9 @@ class Gate:
         else:
             staying = {vm.mac for vm in network.vms[: len(network.vms) - len(network.leaving)]}
             doomed = [
-                server
+                server._replace(
+                    if_soft_deleted=each.warrant is Warrant.SOFT_DELETED and each.vm.mac in staying
+                )
                 for each in network.leaving
                 if not holds(pause, each.warrant, [each.vm])
                 if not (each.vm.mac in staying and _lacks_proof(each, network, survey, dead))
@@ -118,7 +120,8 @@ def _lacks_proof(leaving: Leaving, network: Network, survey: Survey, dead: Colle
         return False
     servers = survey.networks.get(network.id, CloudNetwork()).servers
     if server := next(filter(leaving.vm.is_served_by, servers), None):
-        return not (network.request.evacuate and (server.host or leaving.host) in dead)
+        is_lost = (server.host or leaving.host) in dead and not server.outlives_host
+        return not (network.request.evacuate and is_lost)
     host = survey.hosts.get(leaving.host)
     return host is None or host.up is None  # or else its server is gone already
 

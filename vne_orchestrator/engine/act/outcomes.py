@@ -57,7 +57,9 @@ def conclude(
     if isinstance(job.error, VlanInUse) and take_another_vlan(draft, network):
         return False
     if isinstance(job.error, ServerDeleted) and job.error.node in network.placed.vms:
-        draft.change(network, **relocation.renewed(network, [job.error.node], Warrant.ASKED, False))
+        nodes = [job.error.node]
+        network = draft.change_vms(network, nodes, state=VmState.RUNNING)  # known by its id alone
+        draft.change(network, **relocation.renewed(network, nodes, Warrant.SOFT_DELETED, False))
         return False
     if task is Task.MIGRATE:
         _not_moved(draft, network, job.work.key, job.error)
@@ -111,7 +113,7 @@ def _built(
 def _not_moved(draft: Draft, network: Network, move: tuple[str, str], error: Exception) -> None:
     """A VM that is held stays so until a survey shows otherwise."""
     (node, host), placement = move, relocation.at_rest(network.placed)
-    if isinstance(error, CannotMove) and not network.placed.evacuates:
+    if isinstance(error, CannotMove):
         draft.note(network, "vm_held", str(error))
         placement = placement.with_vms([node], held=error.state)
     else:

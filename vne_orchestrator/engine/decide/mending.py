@@ -15,14 +15,15 @@ from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.search import tasks
 from vne_orchestrator.engine.search.workers import Search
-from vne_orchestrator.model.embedding import Decision, Route
+from vne_orchestrator.model.embedding import Decision, Embedding, Route
 from vne_orchestrator.model.network import Network
 from vne_orchestrator.model.vm import VmState, Warrant
 
 # Repairs stop for the pass after this long, so that the first of them reach the switches.
 SECONDS_PER_PASS = 0.1
 
-# A host that has refused a VM is asked again after this long, if there is no other.
+# A move that failed or found no host is tried again after this long, with every host. The cloud
+# can change its mind without anything else changing.
 SECOND_THOUGHTS = 60.0
 
 _LINKS, _REFUSED, _DRAINED, _UNDER_WAY = "links", "refused", "drained", "under way"
@@ -39,13 +40,13 @@ class _Needs:
     nodes: dict[str, list[str]]  # by why they need other hosts, the most urgent first
     # Of each kind of need, what was searched for in vain, and on what ground.
     in_vain: dict[str, tuple[object, Ground]] = field(default_factory=dict)
-    forgives_at: float = math.inf  # when the hosts that it avoids get another chance
+    retry_at: float = math.inf  # of searches for hosts that were in vain
 
     def basis(self, kind: str) -> object:
         placement = self.network.placed
         nodes = self.nodes.get(kind, ())
-        subjects = [(node, placement.vms[node].heading_to) for node in nodes] or list(self.broken)
-        return placement.embedding, placement.avoided, subjects
+        subjects = [(node, placement.vms[node].heading_to) for node in nodes]
+        return placement.embedding, placement.avoided, subjects if nodes else tuple(self.broken)
 
     def is_due(self, kind: str, draft: Draft, again: bool) -> bool:
         basis, ground = self.in_vain.get(kind, (None, None))
@@ -60,6 +61,8 @@ class Mending:
         self._agenda = agenda
         self._may_evacuate = may_evacuate
         self._needs: dict[str, _Needs] = {}
+        self._attempts: dict[str, tuple[object, float]] = {}  # recent moves: their basis, and when
+        self._counted: set[str] = set()  # evacuated since no host was dead
         self._served: dict[str, int] = {}  # repairs, by project, for as long as it has more
 
     def examine(self, draft: Draft, suspects: Iterable[str]) -> None:
@@ -93,10 +96,15 @@ class Mending:
     def search(self, draft: Draft, again: bool) -> None:
         """Starts searches that have not been made, and with `again` those that may now succeed."""
         self.examine(draft, ())
+        since = self.uptime - SECOND_THOUGHTS
+        self._attempts = {each: last for each, last in self._attempts.items() if last[1] > since}
+        if not self.dead_hosts:
+            self._counted.clear()
         for needs in list(self._needs.values()):
             network = needs.network
-            if self.uptime >= needs.forgives_at:
-                needs.forgives_at = math.inf
+            if self.uptime >= needs.retry_at:
+                needs.retry_at = math.inf
+                needs.in_vain = {k: v for k, v in needs.in_vain.items() if k == _LINKS}
                 draft.place(network, avoided=())
             elif self._agenda.is_free(network.owner.project_id):
                 with draft.guard(network.id):
@@ -106,7 +114,10 @@ class Mending:
         earlier, network = self._needs.pop(network_id, None), draft.networks.get(network_id)
         if network is None or network.placement is None or network.is_leaving:
             return None
-        if network.placement.evacuates and not self._may_go_on_evacuating(network):
+        # An evacuation ends with its proof, and any other move with its origin.
+        if network.placed.destination and network.placed.evacuates != self._leaves_the_dead(
+            network
+        ):
             network = draft.change(network, placement=relocation.at_rest(network.placement))
         nodes = self._misplaced(draft.view, network)
         if network.placed.avoided and network.is_at_rest and not nodes:
@@ -116,10 +127,10 @@ class Mending:
             return None
         needs = self._needs[network_id] = _Needs(network, broken, nodes)
         if earlier:
-            needs.in_vain, needs.forgives_at = earlier.in_vain, earlier.forgives_at
+            needs.in_vain, needs.retry_at = earlier.in_vain, earlier.retry_at
         return needs
 
-    def _may_go_on_evacuating(self, network: Network) -> bool:
+    def _leaves_the_dead(self, network: Network) -> bool:
         origins = {network.placed.embedding.nodes[n] for n in relocation.migrating(network.placed)}
         return bool(network.request.evacuate) and origins <= self.dead_hosts
 
@@ -154,7 +165,8 @@ class Mending:
         for kind, nodes in needs.nodes.items():
             if kind in (_STRANDED, _PORTABLE) and not self._may_evacuate(draft, False):
                 continue
-            if draft.view.is_complete and needs.is_due(kind, draft, again):
+            has_just_failed = self._attempts.get(network.id, (None,))[0] == needs.basis(kind)
+            if draft.view.is_complete and needs.is_due(kind, draft, again) and not has_just_failed:
                 move = relocation.search_hosts(draft, network, _choices(kind, nodes))
                 moved = functools.partial(self._moved, needs, kind, Ground.of(draft))
                 self._agenda.start(project, move, [network], moved)
@@ -187,19 +199,28 @@ class Mending:
                 relocation.no_other_host(draft, network)
             else:
                 needs.in_vain[kind] = needs.basis(kind), ground
-                if network.placed.avoided:
-                    soon = self.uptime + SECOND_THOUGHTS * (kind != _STRANDED)
-                    needs.forgives_at = min(needs.forgives_at, soon)
-        elif kind in (_DRAINED, _UNDER_WAY):
+                is_urgent = kind == _STRANDED and network.placed.avoided
+                needs.retry_at = min(
+                    needs.retry_at, self.uptime + (0 if is_urgent else SECOND_THOUGHTS)
+                )
+        elif kind == _UNDER_WAY:
             relocation.start_migration(draft, network, embedding)
+        elif kind in (_DRAINED, _PORTABLE):
+            self._migrate(draft, needs, kind, embedding)
         elif kind == _REFUSED:
             relocation.rebuild(draft, network, embedding, Warrant.UNFINISHED)
-        elif not self._may_evacuate(draft, True):
-            return
-        elif kind == _PORTABLE:
-            relocation.start_migration(draft, network, embedding, evacuates=True)
-        else:
+        elif self._may_evacuate(draft, True):
             relocation.rebuild(draft, network, embedding, Warrant.EVACUATED)
+
+    def _migrate(self, draft: Draft, needs: _Needs, kind: str, embedding: Embedding) -> None:
+        """However often its evacuation is tried, a network counts towards a burst once."""
+        network, evacuates = needs.network, kind == _PORTABLE
+        if evacuates:
+            if not self._may_evacuate(draft, network.id not in self._counted):
+                return
+            self._counted.add(network.id)
+        if relocation.start_migration(draft, network, embedding, evacuates):
+            self._attempts[network.id] = needs.basis(kind), self.uptime
 
 
 def _choices(kind: str, nodes: list[str]) -> list[list[str]]:

@@ -23,7 +23,8 @@ def follow_servers(draft: Draft, network: Network, servers: Sequence[Server]) ->
         host = network.placed.embedding.nodes[node]
         # A migration of ours is followed when its job ends.
         is_ours = vm.state is VmState.MIGRATING and not vm.heading_to
-        heading_to = server.heading_to if server and not is_ours else None
+        may_arrive = not is_ours and draft.view.host_answers(host)
+        heading_to = server.heading_to if server and may_arrive else None
         if server and server.has_run:
             _take_note(draft, draft.networks[network.id], node, server)
             if not is_ours and server.host not in (None, host):
@@ -39,8 +40,8 @@ def follow_servers(draft: Draft, network: Network, servers: Sequence[Server]) ->
 
 def _take_note(draft: Draft, network: Network, node: str, server: Server) -> None:
     vm = network.placed.vms[node]
-    if (vm.held, vm.keeps_disk) != (server.held, server.keeps_disk):
-        draft.change_vms(network, [node], held=server.held, keeps_disk=server.keeps_disk)
+    if (vm.held, vm.keeps_disk) != (server.held, server.outlives_host):
+        draft.change_vms(network, [node], held=server.held, keeps_disk=server.outlives_host)
     before = server.flavor and _flavors(network.request)[node]
     if before and before != server.flavor:
         draft.note(network, "vm_resized", f"{node} was resized from {before} to {server.flavor}")
@@ -101,16 +102,19 @@ def _heir(network: Network, node: str, servers: Sequence[Server]) -> Server | No
 
 def _recall(draft: Draft, network: Network, servers: Sequence[Server]) -> Network:
     """Until its server is deleted, an evacuation ends if that turns up on a host that answers, or
-    if the user takes back their word."""
+    if the user takes back their word. So does the removal of a server that they have restored."""
     for leaving in network.leaving:
         now = network.placed.vms.get(leaving.node)
         server = next(filter(leaving.vm.is_served_by, servers), None)
-        if leaving.warrant is not Warrant.EVACUATED or not (server and now):
+        is_restored = leaving.warrant is Warrant.SOFT_DELETED
+        if not (server and now and (is_restored or leaving.warrant is Warrant.EVACUATED)):
             continue
         host = server.host or leaving.host
         is_void = draft.view.host_answers(host) or not network.request.evacuate
+        is_void = is_void or is_restored or server.outlives_host
         if is_void and (now.mac, now.state) == (leaving.vm.mac, VmState.PLANNED):
-            draft.note(network, "evacuation_undone", f"{leaving.node} keeps its server, on {host}")
+            kind = "vm_restored" if is_restored else "evacuation_undone"
+            draft.note(network, kind, f"{leaving.node} keeps its server, on {host}")
             vm = leaving.vm
             vm = dataclasses.replace(vm, state=VmState.RUNNING) if vm.has_run else vm
             draft.place(network, vms={**network.placed.vms, leaving.node: vm})
