@@ -303,3 +303,15 @@ def test_a_drain_that_the_scheduler_blocked_goes_on_once_it_allows_a_host(world)
     world.cloud.hosts_for["roomy"] = frozenset({"h1", "h5"})
     world.settle(65, step=5)
     assert world.cloud.hosts_of(network["id"]) == ["h5"]
+
+
+def test_a_drain_that_is_refused_beside_a_vm_that_no_host_can_save_comes_to_rest(hasty):
+    allow_only(hasty, "h1", "h2")
+    nodes = {"a": 1, "b": {"cpu": 1, "host": "h2"}}
+    network = hasty.create(document(nodes, name="n", evacuate=True))
+    allow_only(hasty, "h2", "h3")
+    hasty.cloud.full_hosts.add("h3")
+    drain(hasty, "h1")
+    hasty.kill_host("h2")
+    hasty.settle(20)
+    assert hasty.event_kinds(network).count("host_refused") == 2

@@ -61,7 +61,9 @@ def test_a_resize_is_booked_where_it_lands_and_blocks_no_delete_before_it_is_con
     with lab.inside():
         direct.compute.resize_server(server, direct.compute.find_flavor("m1.medium").id)
         host = await_status(admin.compute, server.id, "VERIFY_RESIZE").compute_host
+    # Nova shows the new host before the new flavor, and a survey can fall between the two.
     lab.until(network, lambda now: now["embedding"]["nodes"]["a"] == host)
+    lab.until(network, lambda now: now["vms"]["a"]["flavor"] == "m1.medium")
     used = {node["id"]: node.get("used") for node in lab.client.substrate()["nodes"]}
     assert used[host] == {"cpu": 2, "ram": 4096, "disk": 40}
     lab.delete(network)

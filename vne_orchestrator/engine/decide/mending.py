@@ -62,6 +62,7 @@ class Mending:
         self._may_evacuate = may_evacuate
         self._needs: dict[str, _Needs] = {}
         self._attempts: dict[str, tuple[object, float]] = {}  # recent moves: their basis, and when
+        self._hurried_at: dict[str, float] = {}  # when refusals were last forgotten early
         self._counted: set[str] = set()  # evacuated since no host was dead
         self._served: dict[str, int] = {}  # repairs, by project, for as long as it has more
 
@@ -100,6 +101,7 @@ class Mending:
         self._attempts = {each: last for each, last in self._attempts.items() if last[1] > since}
         if not self.dead_hosts:
             self._counted.clear()
+            self._hurried_at.clear()
         for needs in list(self._needs.values()):
             network = needs.network
             if self.uptime >= needs.retry_at:
@@ -199,7 +201,12 @@ class Mending:
                 relocation.no_other_host(draft, network)
             else:
                 needs.in_vain[kind] = needs.basis(kind), ground
-                is_urgent = kind == _STRANDED and network.placed.avoided
+                # Not twice in a row, or a move that every host refuses would be tried without end.
+                is_rested = (
+                    self.uptime >= self._hurried_at.get(network.id, -math.inf) + SECOND_THOUGHTS
+                )
+                if is_urgent := kind == _STRANDED and bool(network.placed.avoided) and is_rested:
+                    self._hurried_at[network.id] = self.uptime
                 needs.retry_at = min(
                     needs.retry_at, self.uptime + (0 if is_urgent else SECOND_THOUGHTS)
                 )
