@@ -305,13 +305,15 @@ def test_a_drain_that_the_scheduler_blocked_goes_on_once_it_allows_a_host(world)
     assert world.cloud.hosts_of(network["id"]) == ["h5"]
 
 
-def test_a_drain_that_is_refused_beside_a_vm_that_no_host_can_save_comes_to_rest(hasty):
-    allow_only(hasty, "h1", "h2")
-    nodes = {"a": 1, "b": {"cpu": 1, "host": "h2"}}
-    network = hasty.create(document(nodes, name="n", evacuate=True))
-    allow_only(hasty, "h2", "h3")
-    hasty.cloud.full_hosts.add("h3")
+def test_moves_that_every_host_refuses_come_to_rest_beside_a_vm_that_no_host_can_save(hasty):
+    allow_only(hasty, "h2")
+    nodes = {"a": 1, "b": 1, "pinned": {"cpu": 1, "host": "h2"}}
+    network = hasty.create(document(nodes, name="n", evacuate=True, colocate=True))
+    hasty.cloud.alter(network, "a", host="h1")
+    hasty.cloud.alter(network, "b", keeps_disk=True)
+    allow_only(hasty, "h2", "h3", "h4")
+    hasty.cloud.full_hosts.update(("h3", "h4"))
     drain(hasty, "h1")
     hasty.kill_host("h2")
     hasty.settle(20)
-    assert hasty.event_kinds(network).count("host_refused") == 2
+    assert 4 <= hasty.event_kinds(network).count("host_refused") <= 8

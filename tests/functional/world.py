@@ -195,7 +195,8 @@ class World:
             except Deposed:
                 self.reconciler.close()
                 self.new_engine()
-        raise AssertionError("the engine does not come to rest")
+        events = self.sql("SELECT network_id, kind, detail FROM events ORDER BY id DESC LIMIT 12")
+        raise AssertionError(f"the engine does not come to rest: {events}")
 
     def elapse(self, seconds):
         self.now += seconds
