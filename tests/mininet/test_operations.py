@@ -66,6 +66,13 @@ def test_an_update_drops_no_packet_of_an_untouched_link_and_its_new_rate_is_real
     assert_rate(lambda: guests["c"].tcp_rate(guests["d"], seconds=2), 11, 19)
 
 
+def test_a_vm_whose_port_is_deleted_is_built_anew_in_place_of_what_is_left_of_it(lab):
+    network = lab.create(pair())
+    lab.shell("ovs-vsctl", "del-port", "tap" + network["vms"]["b"]["mac"].replace(":", ""))
+    lab.until(network, lambda _: lab.event_kinds(network).count("active") == 2)
+    assert lab.carries_all_links(network)
+
+
 def test_a_link_drain_loses_no_packet(lab):
     network = lab.create(pair())
     link = path_of(network)[2:4]

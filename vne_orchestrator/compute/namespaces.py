@@ -173,8 +173,9 @@ class NamespaceDriver(ComputeDriver):
         mac, bridge = wanted.vm.mac, self._bridges[wanted.host]
         namespace, prefix = netns.namespace_of(mac), spec.cidr.partition("/")[2]
         marks = bridge_ports.columns(bridge_ports.marks_of(self.deployment, spec, wanted))
-        netns.vsctl("--no-wait", *_plug(mac, bridge, spec.vlan), *marks)
+        # First, or Open vSwitch would open a tap that is left over, and keep it when it is dead.
         netns.remove(namespace, [mac])
+        netns.vsctl("--no-wait", *_plug(mac, bridge, spec.vlan), *marks)
         netns.add_interface(namespace, "eth0", mac, [f"{wanted.vm.address}/{prefix}"])
         self._wire(spec, wanted, bridge, None)
 
