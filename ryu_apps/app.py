@@ -17,6 +17,7 @@ _REPLIES = [
     ofp_event.EventOFPMeterConfigStatsReply,
     ofp_event.EventOFPMeterFeaturesStatsReply,
     ofp_event.EventOFPMeterStatsReply,
+    ofp_event.EventOFPQueueStatsReply,
 ]
 
 
@@ -30,7 +31,7 @@ class VneController(App):
         if not settings.token:
             raise ValueError(f"[{options.GROUP}] token must be set")
         match_fields.remember_conversions()
-        self._fabric = Fabric(settings.probe_interval)
+        self._fabric = Fabric(settings.probe_interval, settings.token)
         api = HttpApi(self._fabric, settings.token, options.daemon_tls(self.CONF))
         address = settings.bind_host, settings.bind_port
         self._server = hub.StreamServer(address, api.serve_connection)

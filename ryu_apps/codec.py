@@ -19,7 +19,10 @@ PROBE_COOKIE = 0x564D << 48
 MARK_COOKIE = 0x564C << 48
 _LOCAL_EXPERIMENTS = 0x88B5  # an ethertype
 _WHOLE_COOKIE = 2**64 - 1
-_METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
+_METER_FLAGS = {  # by whether it counts frames
+    False: ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS,
+    True: ofp.OFPMF_PKTPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS,
+}
 
 
 def probe_flow(datapath: Any) -> Any:
@@ -94,7 +97,8 @@ def meter_mod(datapath: Any, command: int, meter: Json) -> Any:
     bands = []
     if command != ofp.OFPMC_DELETE:
         bands.append(parser.OFPMeterBandDrop(rate=meter["rate"], burst_size=meter["burst"]))
-    return parser.OFPMeterMod(datapath, command, _METER_FLAGS, _one(meter, ofp.OFPM_MAX), bands)
+    flags = _METER_FLAGS[meter.get("of_frames", False)]
+    return parser.OFPMeterMod(datapath, command, flags, _one(meter, ofp.OFPM_MAX), bands)
 
 
 def group_mod(datapath: Any, command: int, group: Json) -> Any:
@@ -128,9 +132,10 @@ def _instructions(actions: list[str]) -> list[Any]:
     if actions and actions[0].startswith("meter:"):
         instructions.append(parser.OFPInstructionMeter(int(actions[0].removeprefix("meter:"))))
         actions = actions[1:]
-    if actions:
-        applied = [_action(action) for action in actions]
+    if applied := [_action(action) for action in actions if not action.startswith("goto:")]:
         instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, applied))
+    if actions and actions[-1].startswith("goto:"):
+        instructions.append(parser.OFPInstructionGotoTable(int(actions[-1].removeprefix("goto:"))))
     return instructions
 
 
@@ -142,6 +147,8 @@ def _action(text: str) -> Any:
             return parser.OFPActionOutput(int(port))
         case ["group", group]:
             return parser.OFPActionGroup(int(group))
+        case ["set_queue", queue]:
+            return parser.OFPActionSetQueue(int(queue))
         case ["set_eth_dst", address]:
             return parser.OFPActionSetField(eth_dst=address)
     raise ValueError(f"unknown action {text!r}")
@@ -152,6 +159,8 @@ def _action_text(action: Any) -> str:
         return "in_port" if action.port == ofp.OFPP_IN_PORT else f"output:{action.port}"
     if isinstance(action, parser.OFPActionGroup):
         return f"group:{action.group_id}"
+    if isinstance(action, parser.OFPActionSetQueue):
+        return f"set_queue:{action.queue_id}"
     if isinstance(action, parser.OFPActionSetField) and action.key == "eth_dst":
         return f"set_eth_dst:{action.value}"
     return f"other:{type(action).__name__}"
@@ -164,6 +173,8 @@ def flow_document(stats: Any) -> Json:
             actions.append(f"meter:{instruction.meter_id}")
         elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
             actions += map(_action_text, instruction.actions)
+        elif instruction.type == ofp.OFPIT_GOTO_TABLE:
+            actions.append(f"goto:{instruction.table_id}")
         else:
             actions.append(f"other:{type(instruction).__name__}")
     if stats.idle_timeout or stats.hard_timeout:
@@ -180,10 +191,11 @@ def flow_document(stats: Any) -> Json:
 
 
 def meter_document(config: Any) -> Json:
-    if config.flags == _METER_FLAGS and [band.type for band in config.bands] == [ofp.OFPMBT_DROP]:
-        band = config.bands[0]
-        return {"id": config.meter_id, "rate": band.rate, "burst": band.burst_size}
-    return {"id": config.meter_id, "rate": 0, "burst": 0}
+    of_frames, kinds = bool(config.flags & ofp.OFPMF_PKTPS), [band.type for band in config.bands]
+    document = {"id": config.meter_id, "rate": 0, "burst": 0, "of_frames": of_frames}
+    if config.flags == _METER_FLAGS[of_frames] and kinds == [ofp.OFPMBT_DROP]:
+        document |= {"rate": config.bands[0].rate, "burst": config.bands[0].burst_size}
+    return document
 
 
 def group_document(description: Any) -> Json:
@@ -204,3 +216,7 @@ def counter_document(stats: Any) -> Json:
         "dropped_packets": sum(band.packet_band_count for band in stats.band_stats),
         "dropped_bytes": sum(band.byte_band_count for band in stats.band_stats),
     }
+
+
+def queue_document(stats: Any) -> Json:
+    return {"port": stats.port_no, "id": stats.queue_id, "dropped_packets": stats.tx_errors}

@@ -1,6 +1,7 @@
 """The switches that are connected, the probing of their ports, and the feed of changes."""
 
 import contextlib
+import itertools
 import logging
 import secrets
 import threading
@@ -8,13 +9,15 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from ryu_apps import codec
+from ryu_apps import arp, codec
 from ryu_apps.codec import Json
 from ryu_apps.framework import hub, ofp, parser
 from ryu_apps.marking import Marking
-from ryu_apps.probes import Probes
+from ryu_apps.probes import HEADER, Probes
+from ryu_apps.roll_call import Witness
 from ryu_apps.switch import Switch
-from ryu_apps.topology import Port, Topology
+from ryu_apps.topology import End, Port, Topology
+from ryu_apps.tracer import Tracer
 
 LOG = logging.getLogger(__name__)
 
@@ -30,7 +33,7 @@ def _port(description: Any) -> Port:
 
 
 class Fabric:
-    def __init__(self, probe_interval: float) -> None:
+    def __init__(self, probe_interval: float, token: str) -> None:
         self._probe_interval = probe_interval
         self._probes = Probes()
         self._run = secrets.token_hex(4)
@@ -39,6 +42,7 @@ class Fabric:
         # The first of each list is the switch. Any others claim the same datapath id.
         self._claims: dict[int, list[Switch]] = {}
         self.marking = Marking(self._switches, self._set_owner)
+        self.tracer = Tracer(self.switch, token)
 
     def switch(self, dpid: int) -> Switch | None:
         return next(iter(self._claims.get(dpid, ())), None)
@@ -49,6 +53,18 @@ class Fabric:
             if not self._changed.wait_for(lambda: self._version() != after, wait):
                 return {"version": after}
             return {"version": self._version(), **self._topology.document()}
+
+    def watch(self, order: Json) -> None:
+        """The daemon's word on the fabric's MTU, and on the VMs that can answer for each host."""
+        hosts = {
+            (int(host["dpid"], 16), host["port"]): [Witness(*each) for each in host["witnesses"]]
+            for host in order["hosts"]
+        }
+        with self._editing() as topology:
+            topology.set_mtu(int(order["mtu"]), now := time.monotonic())
+            new = topology.roll_call.expect(hosts, order["are_all"], now)
+            topology.review_hosts()
+        self._ask(new)
 
     def connected(self, datapath: Any) -> None:
         with self._editing():
@@ -92,17 +108,29 @@ class Fabric:
             if switch is None or port.number > ofp.OFPP_MAX:
                 return
             topology.port_changed(message.datapath.id, port, removed, time.monotonic())
+        if message.reason != ofp.OFPPR_MODIFY:
+            rules = arp.no_answer_rules if removed else arp.answer_rules
+            switch.send(rules(switch.datapath, port.number))
         if port.up and not removed:
-            self._probe(switch, [port.number])
+            self._probe(switch, [port])
 
     def packet_arrived(self, message: Any) -> None:
-        sender, switch = self._probes.origin(message.data), self._adopted(message.datapath)
-        if sender and switch:
-            receiver = message.datapath.id, message.match["in_port"]
+        if not (switch := self._adopted(message.datapath)):
+            return
+        receiver = message.datapath.id, message.match["in_port"]
+        if message.cookie == arp.TRAP_COOKIE:
+            self.tracer.arrived(*receiver, message.data)
+        elif message.cookie == arp.ANSWER_COOKIE:
+            number, mac = arp.answer_in(message.data)
+            self.tracer.answered(number, mac)
             with self._editing() as topology:
-                answer = topology.probe_arrived(sender, receiver, time.monotonic())
+                topology.vm_answered(receiver, mac)
+        elif sender := self._probes.origin(message.data):
+            with self._editing() as topology:
+                is_whole = message.total_len >= topology.mtu + HEADER
+                answer = topology.probe_arrived(sender, receiver, time.monotonic(), is_whole)
             if answer:
-                self._probe(switch, [receiver[1]])
+                self._probe(switch, self._port_numbered(switch, receiver[1]))
 
     def flow_removed(self, message: Any) -> None:
         if switch := self._adopted(message.datapath):
@@ -110,6 +138,11 @@ class Fabric:
                 switch.send([codec.probe_flow(switch.datapath)])
             elif message.cookie & codec.COOKIE_MASK == codec.MARK_COOKIE:
                 self.marking.inspect(switch)
+            elif message.cookie == arp.TRAP_COOKIE:
+                switch.send(arp.trap_rules(switch.datapath, self.tracer.secret))
+            elif message.cookie == arp.ANSWER_COOKIE:
+                for port in self._port_numbered(switch, message.match["in_port"]):
+                    switch.send(arp.answer_rules(switch.datapath, port.number))
 
     def probe_forever(self) -> None:
         """Spreads each round over the interval, so that a large fabric causes no burst."""
@@ -118,6 +151,7 @@ class Fabric:
             began = ticked = time.monotonic()
             for turn, dpid in enumerate(dpids or [0], 1):
                 self._probe_all_ports(dpid)
+                self._call_the_roll(dpid)
                 due = began + self._probe_interval * turn / max(len(dpids), 1)
                 ahead = due - time.monotonic()
                 if ahead > PROBE_BATCH_TIME or (turn >= len(dpids) and ahead > 0):
@@ -159,7 +193,10 @@ class Fabric:
             described = list(switch.datapath.ports.values())
             ports = [_port(port) for port in described if port.port_no <= ofp.OFPP_MAX]
             topology.switch_joined(dpid, switch.session, ports, time.monotonic())
-        switch.send([codec.probe_flow(switch.datapath), parser.OFPBarrierRequest(switch.datapath)])
+        datapath = switch.datapath
+        rules = [codec.probe_flow(datapath), *arp.trap_rules(datapath, self.tracer.secret)]
+        rules += (rule for port in ports for rule in arp.answer_rules(datapath, port.number))
+        switch.send([*rules, parser.OFPBarrierRequest(datapath)])
         self._probe_all_ports(dpid)
         self.marking.inspect(switch)
 
@@ -182,7 +219,35 @@ class Fabric:
         with self._changed:
             switch, ports = self.switch(dpid), self._topology.ports(dpid)
         if switch:
-            self._probe(switch, [port.number for port in ports if port.up])
+            self._probe(switch, [port for port in ports if port.up])
 
-    def _probe(self, switch: Switch, numbers: list[int]) -> None:
-        switch.datapath.send(self._probes.messages(switch.datapath, numbers))
+    def _probe(self, switch: Switch, ports: list[Port]) -> None:
+        with self._changed:
+            since = time.monotonic() - 1.5 * self._probe_interval
+            probes = self._topology.probes(switch.datapath.id, ports, since)
+        switch.datapath.send(self._probes.messages(switch.datapath, probes))
+
+    def _port_numbered(self, switch: Switch, number: int) -> list[Port]:
+        with self._changed:
+            return [p for p in self._topology.ports(switch.datapath.id) if p.number == number]
+
+    def _call_the_roll(self, dpid: int) -> None:
+        with self._changed:
+            now, ports = time.monotonic(), self._topology.host_ports
+            questions = self._topology.roll_call.call(ports(now, dpid), lambda: ports(now), now)
+        self._ask(questions)
+
+    def _ask(self, questions: list[tuple[End, Witness]]) -> None:
+        for dpid, some in itertools.groupby(sorted(questions), lambda question: question[0][0]):
+            with self._changed:
+                switch, numbers = (
+                    self.switch(dpid),
+                    self._topology.host_ports(time.monotonic(), dpid),
+                )
+            if switch:
+                frames = (
+                    (numbers[end], arp.request(vlan, arp.asker(), mac, address))
+                    for end, (vlan, mac, address) in some
+                    if end in numbers
+                )
+                switch.send([arp.out_of(switch.datapath, *each) for each in frames])

@@ -29,7 +29,10 @@ LONGEST_WAIT = 30.0
 LARGEST_BODY = 64 * 2**20
 _DEPLOYMENT = re.compile(r"[0-9a-f]{32}")
 _SWITCH_ROUTE = re.compile(r"/v1/switches/([0-9a-f]{16})/(\w+)")
-_OF_A_SWITCH = {"GET": ("rules", "counters", "features"), "POST": ("rules", "announcements")}
+_OF_A_SWITCH = {
+    "GET": ("rules", "counters", "queues", "features"),
+    "POST": ("rules", "announcements"),
+}
 
 
 class _Problem(Exception):
@@ -74,6 +77,14 @@ class HttpApi:
         if (method, url.path) == ("POST", "/v1/take-over"):
             deployment = _deployment(json.loads(body)["deployment"])
             return {"previous": self._fabric.marking.take_over(deployment)}
+        if (method, url.path) == ("POST", "/v1/watch"):
+            deployment, epoch = _engine(engine)
+            self._fabric.marking.admit(deployment)
+            self._require_latest(deployment, epoch)
+            self._fabric.watch(json.loads(body))
+            return {}
+        if (method, url.path) == ("POST", "/v1/traces"):
+            return {"traces": self._fabric.tracer.trace(json.loads(body)["probes"])}
         route = _SWITCH_ROUTE.fullmatch(url.path)
         if not route or route[2] not in _OF_A_SWITCH[method]:
             raise _Problem(HTTPStatus.NOT_FOUND, "no such route")
@@ -81,7 +92,7 @@ class HttpApi:
         if switch is None:
             raise Silent(f"switch {route[1]} is not connected")
         if method == "GET":
-            readers = {"rules": switch.rules, "counters": switch.counters}
+            readers = {"rules": switch.rules, "counters": switch.counters, "queues": switch.queues}
             return readers.get(route[2], switch.features)()
         order, is_rules = json.loads(body), route[2] == "rules"
         if is_rules and order["session"] != switch.session:

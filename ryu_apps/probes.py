@@ -14,35 +14,38 @@ from ryu_apps.framework import ethernet, lldp, ofp, parser
 ETHERTYPE = 0x88CC
 DESTINATION = lldp.LLDP_MAC_NEAREST_BRIDGE
 _SOURCE = "02:56:4e:00:00:00"
+HEADER = 14  # bytes that an MTU leaves out
 _PORT = struct.Struct("!I")
 
 
 class Probes:
     def __init__(self) -> None:
         self._key = secrets.token_bytes(32)
-        self._packet_outs: dict[tuple[int, int], bytes] = {}
+        self._packet_outs: dict[tuple[int, int, int], bytes] = {}  # without their padding
         self._origins: dict[bytes, tuple[int, int]] = {}
+        self._length = len(self._frame(0, 0))
 
-    def messages(self, datapath: Any, ports: list[int]) -> bytes:
-        """They make a switch probe these ports, and then answer a barrier."""
-        packet_outs = (self._packet_out(datapath, port) for port in ports)
+    def messages(self, datapath: Any, probes: list[tuple[int, int]]) -> bytes:
+        """They make a switch send probes, by port and MTU, and then answer a barrier."""
+        packet_outs = (self._packet_out(datapath, *probe) for probe in probes)
         return b"".join((*packet_outs, _serialized(parser.OFPBarrierRequest(datapath))))
 
     def origin(self, frame: bytes) -> tuple[int, int] | None:
         """The datapath id and port that sent a frame, if it is one of ours."""
-        return self._origins.get(bytes(frame))
+        return self._origins.get(bytes(frame[: self._length]))
 
-    def _packet_out(self, datapath: Any, port: int) -> bytes:
-        sender = datapath.id, port
-        if sender not in self._packet_outs:
-            frame, actions = self._frame(*sender), [parser.OFPActionOutput(port)]
-            self._origins[frame] = sender
-            self._packet_outs[sender] = _serialized(
+    def _packet_out(self, datapath: Any, port: int, mtu: int) -> bytes:
+        key, padding = (datapath.id, port, mtu), bytes(max(mtu + HEADER - self._length, 0))
+        if key not in self._packet_outs:
+            frame, actions = self._frame(datapath.id, port), [parser.OFPActionOutput(port)]
+            self._origins[frame] = datapath.id, port
+            message = _serialized(
                 parser.OFPPacketOut(
-                    datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame
+                    datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame + padding
                 )
             )
-        return self._packet_outs[sender]
+            self._packet_outs[key] = message[: len(message) - len(padding)]
+        return self._packet_outs[key] + padding
 
     def _frame(self, dpid: int, port: int) -> bytes:
         chassis, number = b"dpid:%016x" % dpid, _PORT.pack(port)

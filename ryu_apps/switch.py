@@ -106,6 +106,10 @@ class Switch:
             "meters": list(map(codec.counter_document, _body(self._exchange([meters]), meters)))
         }
 
+    def queues(self) -> Json:
+        queues = parser.OFPQueueStatsRequest(self.datapath)
+        return {"queues": list(map(codec.queue_document, _body(self._exchange([queues]), queues)))}
+
     def features(self) -> Json:
         meters = parser.OFPMeterFeaturesStatsRequest(self.datapath)
         groups = parser.OFPGroupFeaturesStatsRequest(self.datapath)

@@ -5,6 +5,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ryu_apps.roll_call import RollCall
+
 LOG = logging.getLogger(__name__)
 
 End = tuple[int, str]  # datapath id and port name: numbers change, names do not
@@ -20,6 +22,8 @@ RECONNECT_TIME = 8.0
 ABSENCE = 3.0
 # When so many leave within that time, the fault is more likely on our side.
 EXODUS = 3
+# A link is NARROW once so many small probes in a row have arrived without a full-size one.
+SMALL_ALONE = 3
 
 
 class Port(NamedTuple):
@@ -40,6 +44,7 @@ class _Switch:
 class _Link:
     ends: tuple[End, End]
     heard: dict[End, float] = field(default_factory=dict)  # when a probe last arrived at an end
+    small: dict[End, int] = field(default_factory=dict)  # probes since the last full-size one
     falls: deque[float] = field(default_factory=lambda: deque(maxlen=8))
     state: str = "DOWN"
     held_until: float = 0.0
@@ -50,6 +55,9 @@ class Topology:
 
     def __init__(self, now: float, timeout: float) -> None:
         self.version = 0
+        self.mtu = 0  # of full-size probes, once the daemon has said it
+        self.roll_call = RollCall(timeout)
+        self._findings: list[dict[str, Any]] = []
         self._timeout = timeout
         self._settling_time = max(timeout, RECONNECT_TIME + 2)
         self._settles_at = now + self._settling_time
@@ -117,7 +125,47 @@ class Topology:
     def ports(self, dpid: int) -> list[Port]:
         return list(self._switches[dpid].ports.values()) if dpid in self._switches else []
 
-    def probe_arrived(self, sender: tuple[int, int], receiver: tuple[int, int], now: float) -> bool:
+    def set_mtu(self, mtu: int, now: float) -> None:
+        if mtu != self.mtu:
+            self.mtu = mtu
+            self.version += 1
+            for link in self._links.values():
+                link.small.clear()
+                self._judge(link, now)
+
+    def probes(self, dpid: int, ports: list[Port], since: float) -> list[tuple[int, int]]:
+        """By port number and MTU, where 0 is small. A link that has carried a full-size probe
+        since that time needs no small one."""
+        probes: list[tuple[int, int]] = []
+        for port in ports:
+            link = self._live_link(near := (dpid, port.name))
+            far = link.ends[link.ends[0] == near] if link else near
+            is_well = link and link.heard.get(far, since) > since and not link.small.get(far)
+            probes += ((port.number, mtu) for mtu in sorted({self.mtu if is_well else 0, self.mtu}))
+        return probes
+
+    def host_ports(self, now: float, dpid: int | None = None) -> dict[End, int]:
+        """The numbers of the ports that are up and lead to no switch, on switches that answer."""
+        return {
+            (each, port.name): port.number
+            for each in (self._switches if dpid is None else [dpid])
+            if not self._is_stalled(each, now)
+            for port in self.ports(each)
+            if port.up and not self._live_link((each, port.name))
+        }
+
+    def vm_answered(self, receiver: tuple[int, int], mac: str) -> None:
+        if (end := self._end(*receiver)) and self.roll_call.answered(end, mac):
+            self.review_hosts()
+
+    def review_hosts(self) -> None:
+        findings = self.roll_call.findings()
+        self.version += findings != self._findings
+        self._findings = findings
+
+    def probe_arrived(
+        self, sender: tuple[int, int], receiver: tuple[int, int], now: float, is_whole: bool = True
+    ) -> bool:
         """Takes datapath ids and port numbers. True if the way back is yet to be shown."""
         near, far = self._end(*receiver), self._end(*sender)
         if near is None or far is None or near[0] == far[0]:
@@ -132,6 +180,7 @@ class Topology:
         link = self._links[key]
         news = near not in link.heard
         link.heard[near] = now
+        link.small[near] = 0 if is_whole else link.small.get(near, 0) + 1
         self._judge(link, now)
         return news and far not in link.heard
 
@@ -143,6 +192,7 @@ class Topology:
             if not any(self._is_stalled(dpid, now) for dpid, _ in link.ends):
                 link.heard = {end: at for end, at in link.heard.items() if now - at < self._timeout}
             self._judge(link, now)
+        self.review_hosts()
         if not self._settled and now >= self._settles_at:
             self._settled = True
             self.version += 1
@@ -165,6 +215,8 @@ class Topology:
                 if link.state != "DOWN" or link.falls
             ],
             "duplicates": {f"{dpid:016x}": found for dpid, found in self._duplicates.items()},
+            "mtu": self.mtu,
+            "hosts": self._findings,
             "owner": self._owner,
             "foreign": {f"{d:016x}": of for d, of in self._foreign.items() if d in self._switches},
         }
@@ -175,6 +227,10 @@ class Topology:
             link.heard = dict.fromkeys(link.heard, now)
         self._settles_at, self._settled = now + self._settling_time, False
         self.version += 1
+
+    def _live_link(self, end: End) -> _Link | None:
+        link = self._links[self._link_at[end]] if end in self._link_at else None
+        return link if link and link.state != "DOWN" else None
 
     def _is_stalled(self, dpid: int, now: float) -> bool:
         return dpid in self._switches and now - self._switches[dpid].answered > self._timeout / 2
@@ -200,6 +256,8 @@ class Topology:
                 hold = min(FIRST_HOLD * 2 ** (recent - 2), LONGEST_HOLD) if recent > 1 else 0
                 link.held_until = now + hold
             state = "DAMPED" if now < link.held_until else "UP"
+            if max(link.small.values(), default=0) >= SMALL_ALONE:
+                state = "NARROW"
         if state != link.state:
             LOG.info("Link %016x:%s - %016x:%s is %s", *link.ends[0], *link.ends[1], state)
             link.state = state

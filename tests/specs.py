@@ -24,7 +24,7 @@ def spec_on(driver, *hosts, nodes=None, **fields):
             host=host,
             boot=True,
             rate=5,
-            peers=(),
+            links=(),
         )
         for n, (node, host) in enumerate(zip(sized, hosts, strict=True), 1)
     )

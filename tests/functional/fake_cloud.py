@@ -67,6 +67,13 @@ class FakeCloud(ComputeDriver):
         self.networks.setdefault(network_id, CloudNetwork())
         self.servers.setdefault(network_id, {})[server.id] = server
 
+    def answers(self, host, mac):
+        """Whether a VM with that address is there, and reachable through its port."""
+        servers = (server for some in self.servers.values() for server in some.values())
+        return any(
+            (s.host, s.mac) == (host, mac) and not (s.fault or s.port_fault) for s in servers
+        )
+
     def disks(self):
         return {server_id for servers in self.servers.values() for server_id in servers}
 
@@ -78,7 +85,9 @@ class FakeCloud(ComputeDriver):
             each: dataclasses.replace(network, servers=tuple(self._listed(each)))
             for each, network in self.networks.items()
         }
-        return Survey(hosts=self.hosts, networks=networks, foreign_vlans=self.foreign_vlans)
+        return Survey(
+            hosts=self.hosts, networks=networks, foreign_vlans=self.foreign_vlans, mtu=1500
+        )
 
     def size(self, request, owner):
         if not any(node.flavor for node in request.nodes):
@@ -111,6 +120,12 @@ class FakeCloud(ComputeDriver):
             peers = {peer.address for peer in wanted.peers}
             self.ports.setdefault(spec.id, {})[wanted.vm.mac] = wanted.rate, peers
             server = self._own(spec.id, wanted.vm)
+            if server and server.is_miswired:
+                mended = {"is_miswired": False, "port_fault": None}
+                self._change(self.put, spec.id, server := dataclasses.replace(server, **mended))
+            if server and server.admits is not None:
+                admits = frozenset(f"{peer}/32" for peer in peers)
+                self.put(spec.id, server := dataclasses.replace(server, admits=admits))
             if server and wanted.boot and server.id in self.soft_deleted:
                 raise ServerDeleted(wanted.node.id)
             if server is None and wanted.boot and not cancelled.is_set():

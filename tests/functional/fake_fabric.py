@@ -1,8 +1,10 @@
 """A controller and its switches in memory. Tests can ask where a frame ends up."""
 
 from ryu_apps import topology as discovery
+from ryu_apps.roll_call import Witness
+from vne_orchestrator.fabric.builder import booking_behind
 from vne_orchestrator.fabric.controller import ControllerError, FabricTaken, SwitchRefused
-from vne_orchestrator.fabric.rules import Flow
+from vne_orchestrator.fabric.rules import FRAME_METERS, Flow
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.model.errors import Deposed
 
@@ -19,8 +21,12 @@ class FakeFabric:
         self.numbers = {plug: plug.number for ends in self.cables for plug in ends}
         self.tables = {name: {} for name in self.dpids}
         self.cut, self.silent, self.away = set(), set(), set()
+        self.narrow = set()  # cables that lose full-size frames
+        self.unanswering = set()  # switches that are connected, and let calls time out
+        self.answers = lambda host, mac: False  # whether a VM there would
         self.refuses = lambda switch, rule: False
         self.after_change = lambda: None
+        self.on_output = lambda plug, frame: None
         self.changes = 0
         self.announced = []  # to which host, in which VLAN, from which address
         self.owner = None  # which the switches remember
@@ -44,6 +50,20 @@ class FakeFabric:
     def counters(self, dpid):
         return {}
 
+    def queue_drops(self, dpid):
+        return {}
+
+    def watch(self, engine, mtu, hosts, are_all):
+        self.fence(engine)
+        expected = {(int(e.dpid, 16), e.port): [Witness(*w) for w in ws] for e, ws in hosts.items()}
+        self._discovery.set_mtu(mtu, self._clock())
+        self._ask(self._discovery.roll_call.expect(expected, are_all, self._clock()))
+        self._discovery.review_hosts()
+
+    def trace(self, probes):
+        self._require_running()
+        return [self._trace(probe) for probe in probes]
+
     def fence(self, engine, serial=0):
         self._require_running()
         deployment, epoch = engine.split("/")
@@ -64,6 +84,8 @@ class FakeFabric:
         name = self._connected(dpid)
         if session != self._sessions[name]:
             raise ControllerError("reconnected")
+        if name in self.unanswering:
+            raise ControllerError("no answer")
         self.fence(engine)
         with self._step(ControllerError):
             self.changes += 1
@@ -114,18 +136,27 @@ class FakeFabric:
         self.numbers[plug] += 100
         self._discovery.port_changed(dpid, self._port(ends, plug), False, now)
 
+    def swap_hosts(self, one, other):
+        """Each one's cable goes into the other's switch port."""
+        (a,), (b,) = ([ends for ends in self.cables if ends[0].node == h] for h in (one, other))
+        moved = {a: (b[0], a[1]), b: (a[0], b[1])}
+        self.cables = [moved.get(ends, ends) for ends in self.cables]
+
     def probe(self):
         for name in self._sessions:
             self._discovery.switch_answered(self._id(name), self._clock())
         for ends in self.cables:
             if ends not in self.cut | self.silent and all(p.node in self._sessions for p in ends):
                 near, far = ((self._id(plug.node), self.numbers[plug]) for plug in ends)
-                self._discovery.probe_arrived(near, far, self._clock())
-                self._discovery.probe_arrived(far, near, self._clock())
+                is_whole = ends not in self.narrow or not self._discovery.mtu
+                self._discovery.probe_arrived(near, far, self._clock(), is_whole)
+                self._discovery.probe_arrived(far, near, self._clock(), is_whole)
+        ports = self._discovery.host_ports(self._clock())
+        self._ask(self._discovery.roll_call.call(ports, lambda: ports, self._clock()))
         self._discovery.tick(self._clock())
 
     def send(self, host, frame):
-        """The nodes that a frame passes, the rates of its meters, and its last destination."""
+        """The nodes that a frame passes, the bookings of its meters, and its last destination."""
         return self.copies(host, frame)[-1]
 
     def copies(self, host, frame):
@@ -135,7 +166,8 @@ class FakeFabric:
 
     def _travel(self, plug, frame, nodes, rates):
         ends = next((ends for ends in self.cables if plug in ends), None)
-        if ends is None or ends in self.cut | self.silent or len(nodes) >= 64:
+        is_lost = ends in self.cut | self.silent or (ends in self.narrow and frame.get("is_full"))
+        if ends is None or is_lost or len(nodes) >= 64:
             yield nodes, rates, frame["eth_dst"]
             return
         arrival = ends[ends[0] == plug]
@@ -147,12 +179,16 @@ class FakeFabric:
 
     def _forward(self, arrival, frame, rates):
         table, frame = self.tables[arrival.node], frame | {"in_port": self.numbers[arrival]}
-        flows = [r for r in table.values() if isinstance(r, Flow) and set(r.match) <= frame.items()]
-        actions, numbers = list(max(flows).actions) if flows else [], []
+        actions, numbers = _actions(table, 0, frame), []
         while actions:
             kind, _, value = actions.pop(0).partition(":")
             if kind == "meter":
-                rates.append(table["meter", int(value)].rate)
+                if not (meter := table["meter", int(value)]).of_frames:
+                    rates.append(booking_behind(meter, ("meter", FRAME_METERS + meter.id) in table))
+            elif kind == "goto":
+                actions = _actions(table, int(value), frame)
+            elif kind == "set_queue":
+                frame["queue"] = int(value)
             elif kind == "set_eth_dst":
                 frame["eth_dst"] = value
             elif kind == "group":
@@ -164,7 +200,25 @@ class FakeFabric:
                 numbers.append(frame["in_port"])
             elif int(value) != frame["in_port"]:
                 numbers.append(int(value))
+        for plug in filter(None, (self._plug(arrival.node, number) for number in numbers)):
+            self.on_output(plug, frame)
         return frame, numbers
+
+    def _ask(self, questions):
+        plugs = {(self._id(b.node), b.port): (a, b) for a, b in self.cables}
+        for end, witness in questions:
+            host, plug = ends = plugs[end]
+            if ends not in self.cut | self.silent and self.answers(host.node, witness.mac):
+                self._discovery.vm_answered((end[0], self.numbers[plug]), witness.mac)
+
+    def _trace(self, probe):
+        plug = self._plug(self.names[probe.dpid], probe.port)
+        frame = {"vlan_vid": 0x1000 | probe.vlan, "eth_src": probe.source}
+        frame, numbers = self._forward(plug, frame | {"eth_dst": probe.destination}, [])
+        plugs = [self._plug(plug.node, number) for number in numbers or [None]]
+        nodes, _, _ = list(self._travel(plugs[-1], frame, [plug.node], []))[-1]
+        seen = [self.dpids[node] for node in nodes if node in self.dpids]
+        return seen, self.answers(nodes[-1], probe.destination)
 
     def _changed(self, name, verb, rules):
         table = dict(self.tables[name])
@@ -203,6 +257,12 @@ class FakeFabric:
         if self.names[dpid] not in self._sessions:
             raise ControllerError("not connected")
         return self.names[dpid]
+
+
+def _actions(table, number, frame):
+    flows = (rule for rule in table.values() if isinstance(rule, Flow) and rule.table == number)
+    matching = [flow for flow in flows if set(flow.match) <= frame.items()]
+    return list(max(matching).actions) if matching else []
 
 
 def _needs(rule):

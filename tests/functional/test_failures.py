@@ -193,7 +193,7 @@ def test_a_repair_keeps_to_the_latency_bound(make_world):
 def test_a_meter_with_the_right_id_and_the_wrong_rate_is_mended(world):
     network = world.create(pair())
     table = world.fabric.tables["leaf1"]
-    (meter,) = (rule for rule in table.values() if isinstance(rule, Meter))
+    (meter,) = (rule for rule in table.values() if isinstance(rule, Meter) and not rule.of_frames)
     table[meter.key] = meter._replace(rate=99999)
     (difference,) = world.client.verify("pair")["differences"]
     assert difference["where"] == "switch leaf1"
@@ -217,9 +217,10 @@ def test_rules_follow_a_port_to_its_new_number(world):
 def test_a_vm_that_was_deleted_is_booted_again(world):
     network = world.create(shop())
     world.cloud.lose(network, "cache")
-    assert world.client.verify("shop")["differences"] == [
-        {"where": "cloud", "detail": "the VM of cache is missing"}
-    ]
+    missing, lost = world.client.verify("shop")["differences"]
+    assert missing == {"where": "cloud", "detail": "the VM of cache is missing"}
+    assert lost["where"] == "link web > cache"
+    assert lost["detail"].endswith("cache did not answer")
     world.settle()
     assert world.event_kinds(network)[-3:] == ["vm_missing", "degraded", "active"]
     world.check()

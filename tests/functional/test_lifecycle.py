@@ -179,7 +179,9 @@ def test_one_slow_build_delays_no_other_network_and_no_repair(world):
 
 
 def test_rules_that_a_switch_refuses_fail_only_their_own_network(world):
-    world.fabric.refuses = lambda switch, rule: isinstance(rule, Meter) and rule.rate == 13000
+    world.fabric.refuses = lambda switch, rule: (
+        isinstance(rule, Meter) and 12000 < rule.rate <= 13000
+    )
     bad, good = (world.client.create_network(pair(str(rate), rate)) for rate in (13, 14))
     world.settle()
     assert (world.show(bad)["status"], world.show(good)["status"]) == ("ERROR", "ACTIVE")

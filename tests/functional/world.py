@@ -11,6 +11,7 @@ from keystonemiddleware import auth_token
 from tests import invariants
 from tests.functional.fake_cloud import FakeCloud
 from tests.functional.fake_fabric import FakeFabric
+from tests.functional.fake_ovsdb import FakeOvsdb
 from tests.functional.fake_workers import FakeWorkers
 from tests.support import copy_sqlite, member_of
 from vne_orchestrator import Client
@@ -25,6 +26,8 @@ from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.engine.reconciler import Reconciler
 from vne_orchestrator.fabric.builder import DROP
+from vne_orchestrator.fabric.enforcement import Enforcement
+from vne_orchestrator.fabric.wiring import End
 from vne_orchestrator.formats.fabrics import generate
 from vne_orchestrator.lab.blueprint import draw
 from vne_orchestrator.model.errors import Deposed
@@ -67,6 +70,8 @@ class World:
         blueprint = draw(generate(substrate) if isinstance(substrate, str) else substrate)
         self.fabric = FakeFabric(blueprint, lambda: self.uptime, self.step)
         self.cloud = FakeCloud(blueprint.inventory, self.step)
+        self.ovsdb = FakeOvsdb(self.fabric, self.step)
+        self.fabric.answers = self.cloud.answers
         self.database = Database(url or f"sqlite:///{folder}/vne.sqlite", sqlite_synchronous=False)
         schema.upgrade(self.database)
         with self.database.reading() as reader:
@@ -91,6 +96,8 @@ class World:
                 vlans=range(100, 200), rule_ids=range(1000, 2000), subnet="10.42.0.0/24"
             ),
             "audit_interval": AUDIT_INTERVAL,
+            "enforcement": Enforcement(queues=True),
+            "ovsdbs": [self.ovsdb],
         }
         self.parts = Parts(
             database=self.database,
@@ -112,10 +119,10 @@ class World:
 
     def new_engine(self):
         """The next epoch in the same daemon."""
-        self.jobs = []
+        self.jobs, self._rounds = [], []
         # One call at a time, so that a seed always meets the same faults.
         with mock.patch("vne_orchestrator.fabric.tables.CONNECTIONS", 1):
-            self.reconciler = Reconciler(self.parts, self.jobs.append)
+            self.reconciler = Reconciler(self.parts, self.jobs.append, self._rounds.append)
         self.parts.leading.set()
         self.observe()
 
@@ -185,8 +192,8 @@ class World:
             try:
                 self.parts.news.clear()
                 busy = self.reconciler.run_pass() or self.parts.news.is_set()
-                while jobs and self.jobs:
-                    self.jobs.pop(0)()
+                while work := self._rounds or (jobs and self.jobs):
+                    work.pop(0)()
                     busy = True
                 if not busy:
                     return
@@ -235,6 +242,7 @@ class World:
         vms, hosts = network["vms"], network["embedding"]["nodes"]
         frame = {"vlan_vid": 0x1000 | network["vlan"], "eth_src": vms[source]["mac"]}
         frame["eth_dst"] = "ff:ff:ff:ff:ff:ff" if arp else vms[target]["mac"]
+        frame["is_full"] = not arp
         if arp:
             frame |= {"eth_type": 0x0806, "arp_tpa": network["addresses"][target]}
         return self.fabric.send(hosts[source], frame)
@@ -257,6 +265,21 @@ class World:
                         return False
         return True
 
+    def has_all_queues(self, network):
+        """Whether each port that its frames leave by has the queue that they are put in."""
+        outputs, ports = [], self.ovsdb.ports
+        with mock.patch.object(self.fabric, "on_output", lambda *output: outputs.append(output)):
+            for link in network["request"]["links"]:
+                ends, outputs[:] = (link["source"], link["target"]), []
+                for source, target in (ends, ends[::-1]):
+                    self.send(network, source, target)
+                for plug, frame in outputs:
+                    port = ports[End(self.fabric.dpids[plug.node], plug.port)]
+                    queue = port.ours.get(frame.get("queue"))
+                    if not queue or queue.rate != max(round(link["bandwidth"] * 1000), 1):
+                        return False
+        return True
+
     def watch(self, *networks):
         """From now on, every single change to a switch must leave these networks' links whole."""
 
@@ -274,6 +297,7 @@ class World:
             assert network["status"] in ("ACTIVE", "DEGRADED"), network
             if network["status"] == "ACTIVE":
                 assert self.carries_all_links(network), network
+                assert self.has_all_queues(network) or not self.parts.ovsdbs, network
                 hosts = sorted(network["embedding"]["nodes"].values())
                 assert sorted(self.cloud.hosts_of(network["id"])) == hosts
                 if network is networks[-1]:
@@ -291,12 +315,19 @@ class World:
             }
             used = {action for flow in flows for action in flow.actions}
             assert {"{}:{}".format(*rule.key) for rule in rules if rule not in flows} <= used
+        connected = {
+            self.fabric.dpids[name] for name in self.fabric.dpids.keys() - self.fabric.away
+        }
+        for end, port in self.ovsdb.ports.items() if self.ovsdb.reachable else ():
+            assert {
+                q.network for q in port.ours.values()
+            } <= placed.keys() or end.dpid not in connected
         if not steady:
             return
-        before = self.fabric.changes, self.cloud.changes, self.parts.books.read().serial
+        before = self._changes()
         self.settle(AUDIT_INTERVAL)
-        assert (
-            self.fabric.changes,
-            self.cloud.changes,
-            self.parts.books.read().serial,
-        ) == before, self.sql("SELECT * FROM events ORDER BY id DESC LIMIT 5")
+        assert self._changes() == before, self.sql("SELECT * FROM events ORDER BY id DESC LIMIT 5")
+
+    def _changes(self):
+        serial = self.parts.books.read().serial
+        return self.fabric.changes, self.ovsdb.changes, self.cloud.changes, serial

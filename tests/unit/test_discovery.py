@@ -60,10 +60,11 @@ def test_a_pause_of_the_controller_itself_takes_no_link_down():
 def test_only_our_own_probes_are_believed():
     def frame_of(probes):
         datapath = SimpleNamespace(id=7, ofproto=ofp, ofproto_parser=parser)
-        sent = probes.messages(datapath, [3])
+        sent = probes.messages(datapath, [(3, 1500)])
         return sent[ofp.OFP_PACKET_OUT_SIZE + ofp.OFP_ACTION_OUTPUT_SIZE : -ofp.OFP_HEADER_SIZE]
 
     ours = Probes()
+    assert len(frame_of(ours)) == 1514
     assert ours.origin(frame_of(ours)) == (7, 3)
     assert ours.origin(frame_of(Probes())) is None
 

@@ -11,6 +11,7 @@ from vne_orchestrator.db.documents import BadRow
 from vne_orchestrator.db.queries import Writer
 from vne_orchestrator.engine.decide.strays import row_aside
 from vne_orchestrator.engine.diagnose import inspection
+from vne_orchestrator.engine.diagnose.traffic import traffic as traffic_of
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.fields import Json
 from vne_orchestrator.model.network import Status
@@ -72,7 +73,7 @@ def verification(call: Call, network_id: str) -> Json:
 
 
 def traffic(call: Call, network_id: str) -> Json:
-    return {"links": inspection.traffic(call.parts, lookup.whole(lookup.read(call, network_id)))}
+    return {"links": traffic_of(call.parts, lookup.whole(lookup.read(call, network_id)))}
 
 
 def _delete_bad_row(call: Call, writer: Writer, row: BadRow) -> BadRow:

@@ -15,6 +15,7 @@ _HARMLESS_REASONS = (
     "cloud_refused",
     "vm_down",
     "vm_missing",
+    "port_down",
     "unprotected",
     "shared_host",
 )
@@ -27,6 +28,8 @@ _HARMLESS_EVENTS = (
     "updated",
     "vm_missing",
     "vm_resized",
+    "port_drifted",
+    "port_limited",
 )
 
 _REASONS = {
@@ -39,6 +42,12 @@ _REASONS = {
     "not_found": "no placement was found that meets all demands together",
     "host_down": "the host of one of the nodes is down",
     "link_down": "one of the links is cut by a failure in the fabric",
+    "small_mtu": "one of the links loses full-size frames in the fabric",
+    "host_silent": "the host of one of the nodes passes no frames, or none of its VMs answers",
+    "wrong_port": "the host of one of the nodes is not cabled as the fabric expects",
+    "overbooked": "a link or a host has less than was booked on it",
+    "rules_unconfirmed": "a switch has not confirmed the rules of one of the links",
+    "no_queue": "one of the links lacks a queue, so a neighbour's bursts may cost it frames",
     "switch_down": "part of the fabric cannot be reached",
     "removal_failed": "the cloud refuses; is its network or security group used by something else?",
     "timed_out": "no placement was found in the time that a search may take",

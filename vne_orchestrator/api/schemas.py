@@ -207,7 +207,7 @@ class Verification(TypedDict):
 
 
 class Direction(TypedDict):
-    """Rates are Mbit/s. Null where no meter can be read, as within one host."""
+    """Rates are Mbit/s. Drops are by meters unless they name queues. Null where there is none."""
 
     source: str
     target: str
@@ -216,6 +216,8 @@ class Direction(TypedDict):
     drop_rate: float | None
     packets: int | None
     dropped_packets: int | None
+    queue_drop_rate: float | None
+    queue_dropped_packets: int | None
 
 
 class Traffic(TypedDict):

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.drawing.layout import Layout, lay_out
+from vne_orchestrator.engine.diagnose.health import absence
 from vne_orchestrator.engine.observe.books import Snapshot
-from vne_orchestrator.engine.observe.view import UP, View
+from vne_orchestrator.engine.observe.view import NARROW, UP, View
 from vne_orchestrator.model.fields import Json, to_document
 from vne_orchestrator.model.quantities import HOST_RESOURCES, plain
 
@@ -64,5 +65,9 @@ def _warnings(view: View) -> Iterator[str]:
         yield f"datapath id {dpid} is claimed by several switches: {', '.join(addresses)}"
     for dpid, deployment in view.topology.foreign.items():
         yield f"switch {view.switch_names.get(dpid, dpid)} belongs to the deployment {deployment}"
+    for link, state in view.topology.links.items():
+        if state == NARROW:
+            yield "link {}-{} has an MTU below {}".format(*view.ends(link), view.topology.mtu)
+    yield from (reason.detail for host in view.access_links if (reason := absence(view, host)))
     if not view.is_complete:
         yield "discovery is still going on"

@@ -103,19 +103,16 @@ class Demo:
     def _show_bandwidth(self, shop: dict[str, Guest], studio: dict[str, Guest]) -> None:
         print("\nBandwidth")
         for _ in range(3):  # other work on the machine can spoil a measurement
-            with studio["render"].flooding(studio["store"], mbits=60, seconds=7):
+            with studio["render"].flooding(studio["store"], mbits=60, seconds=10):
                 rate = shop["web"].tcp_rate(shop["db"])
-            if is_held := 8 <= rate <= 11.5:
+                flood = self._b.traffic("studio")[0]["rate"]
+            if (is_held := 8 <= rate <= 11.5) and 0 < flood <= 17:
                 break
         self._check(
             is_held,
             f"TCP gets {rate:.1f} Mbit/s on web-db (10 booked) while the other tenant floods",
         )
-        flooded = self._b.traffic("studio")[0]
-        dropped = flooded["dropped_packets"]
-        self._check(
-            dropped > 0, f"the flood was held to its own 15 Mbit/s: {dropped} packets dropped"
-        )
+        self._check(0 < flood <= 17, f"of that flood of 60 Mbit/s, {flood:.1f} pass (15 booked)")
 
     def _show_repair(self, network: Json, shop: dict[str, Guest]) -> None:
         print("\nA link fails")

@@ -117,9 +117,19 @@ class Events(_OfOneNetwork, List):
 
 
 class Traffic(_OfOneNetwork, List):
-    """Measure each link for a second: Mbit/s reserved, carried and dropped."""
+    """Measure each link for a second: Mbit/s reserved, passed, dropped by meters and in queues."""
 
-    fields = ("source", "target", "reserved", "rate", "drop_rate", "packets", "dropped_packets")
+    fields = (
+        "source",
+        "target",
+        "reserved",
+        "rate",
+        "drop_rate",
+        "packets",
+        "dropped_packets",
+        "queue_drop_rate",
+        "queue_dropped_packets",
+    )
 
     def documents(self, args: argparse.Namespace) -> list[Json]:
         return self.client.traffic(args.network)

@@ -51,6 +51,7 @@ class Port:
             host=host,
             mac=self.mac,
             address=marks.get("address") or _address_of(self.mac, subnet),
+            is_miswired="limits" not in marks,  # it has one limit for all, from release b2f59a4
             node=marks.get("node"),
             cpu=float(marks.get("cpu", 0)),
             ram=float(marks.get("ram", 0)),

@@ -90,6 +90,13 @@ class Survey:
     hosts: Mapping[str, Host]
     networks: Mapping[str, CloudNetwork]  # each of which anything is left
     foreign_vlans: frozenset[int] = frozenset()
+    mtu: int = 0  # that guests are told, if it is known
+
+
+class LinkSpec(NamedTuple):
+    peer: Vm
+    rate: float  # Mbit/s
+    is_inner: bool  # the peer is on the same host
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,10 +105,14 @@ class VmSpec:
     vm: Vm
     host: str
     boot: bool  # make a server on `host` if it has none; otherwise only its port is looked after
-    rate: float  # Mbit/s that its links add up to
-    peers: tuple[Vm, ...]
+    rate: float  # Mbit/s that its port may send, where that has one limit for all its links
+    links: tuple[LinkSpec, ...]
     asked_disk: float = 0  # GiB, of which a root volume takes none on the host
     owner: Owner | None = None  # who boots it, if not the network's
+
+    @property
+    def peers(self) -> tuple[Vm, ...]:
+        return tuple(link.peer for link in self.links)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,6 +165,8 @@ class ComputeDriver(abc.ABC):
     Methods are called from many threads. For one network, only `migrate` runs beside `build` or
     beside the removal of other servers. They may be cut off at any point and called again.
     """
+
+    limits_each_link = False  # rather than each port
 
     def __init__(self, conf: Any, inventory: Inventory, deployment: str) -> None:
         self.conf = conf

@@ -5,14 +5,14 @@ Its only record is the bridge port, which is made before anything else and remov
 
 import contextlib
 import dataclasses
-import math
+import hashlib
 import threading
 import weakref
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from vne_orchestrator.compute import bridge_ports, netns
+from vne_orchestrator.compute import bridge_ports, netns, shaper
 from vne_orchestrator.compute.bridge_ports import Port
 from vne_orchestrator.compute.driver import (
     BuildFailed,
@@ -42,9 +42,13 @@ FLAVORS = {
     "m1.xlarge": (8, 16384, 160),
 }
 _THREADS, _SHARE = 16, 8
+_ETHERNET = 1500
+_CONTROLLER = "02:56:4e:00:00:00/ff:ff:ff:00:00:00"  # the addresses from which it asks VMs
 
 
 class NamespaceDriver(ComputeDriver):
+    limits_each_link = True
+
     def __init__(self, conf: Any, inventory: Inventory, deployment: str) -> None:
         super().__init__(conf, inventory, deployment)
         for index, host in enumerate(inventory.hosts):
@@ -54,6 +58,7 @@ class NamespaceDriver(ComputeDriver):
                     raise InvalidInput(cause, ("hosts", index, field), conf.fabric.inventory)
         self._bridges = {host.id: str(host.bridge) for host in inventory.hosts}
         self._hosts = {bridge: host for host, bridge in self._bridges.items()}
+        self._mtu = conf.fabric.mtu or _ETHERNET
         self._turns = Turns("namespace", _THREADS, _SHARE)
         self._locks: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
         self._locks_guard = threading.Lock()
@@ -73,6 +78,7 @@ class NamespaceDriver(ComputeDriver):
                 for h in self.inventory.hosts
             },
             networks={key: self._network(its_ports) for key, its_ports in networks.items()},
+            mtu=self._mtu,
         )
 
     def size(self, request: Request, owner: Owner) -> Request:
@@ -177,16 +183,23 @@ class NamespaceDriver(ComputeDriver):
         netns.remove(namespace, [mac])
         netns.vsctl("--no-wait", *_plug(mac, bridge, spec.vlan), *marks)
         netns.add_interface(namespace, "eth0", mac, [f"{wanted.vm.address}/{prefix}"])
+        if self._mtu != _ETHERNET:
+            netns.ip(None, f"link set {netns.tap_of(mac)} mtu {self._mtu}")
+            netns.ip(namespace, f"link set eth0 mtu {self._mtu}")
         self._wire(spec, wanted, bridge, None)
 
     def _wire(self, spec: NetworkSpec, wanted: VmSpec, bridge: str, before: Port | None) -> None:
         """Give a VM the limit and the filters of its links, and bring its marks up to date."""
         mac = wanted.vm.mac
-        netns.limit_rate(netns.namespace_of(mac), "eth0", max(math.ceil(wanted.rate * 1000), 8))
+        limits = shaper.commands(wanted.links, self.conf.fabric.frame_overhead, self._mtu)
+        digest = hashlib.blake2b(limits.encode(), digest_size=8).hexdigest()
+        if before is None or before.marks.get("limits") != digest:  # as that empties its queues
+            netns.run("tc", "-netns", netns.namespace_of(mac), "-batch", "-", stdin=limits)
         if before and not spec.colocate:
             _drop_filters(before)
         marks = bridge_ports.marks_of(self.deployment, spec, wanted)
         marks["ready"] = "filtered" if spec.colocate else "open"
+        marks["limits"] = digest
         if before:
             del marks["serial"]  # of which its id is made
         netns.vsctl("set", "Port", netns.tap_of(mac), *bridge_ports.columns(marks))
@@ -239,6 +252,7 @@ def _filters(wanted: VmSpec) -> str:
     cookie = _cookie(wanted.vm.mac)
     sent = f"add {cookie},in_port={netns.tap_of(wanted.vm.mac)}"
     flows = [f"delete {cookie}/-1", f"{sent},priority=10,actions=drop"]
+    flows.append(f"{sent},priority=20,arp,dl_dst={_CONTROLLER},actions=normal")
     for peer in wanted.peers:
         flows.append(f"{sent},priority=20,dl_dst={peer.mac},actions=normal")
         flows.append(f"{sent},priority=20,arp,arp_tpa={peer.address},actions=normal")

@@ -72,13 +72,6 @@ def add_interface(namespace: str, name: str, mac: str, addresses: list[str]) -> 
     run("ip", "netns", "exec", namespace, "ethtool", "-K", name, "tx", "off")
 
 
-def limit_rate(namespace: str, name: str, kbits: int) -> None:
-    """What a Neutron bandwidth limit does for a port."""
-    burst = max(kbits * 125 // 50, 8000)  # bytes: 20 ms, and at least a few frames
-    shaper = ("tbf", "rate", f"{kbits}kbit", "burst", str(burst), "latency", "50ms")
-    run("tc", "-netns", namespace, "qdisc", "replace", "dev", name, "root", *shaper)
-
-
 def remove(namespace: str, macs: list[str]) -> None:
     """The taps go first: a process inside would keep the namespace, and so them, alive."""
     commands = [f"link delete {tap}" for tap in map(tap_of, macs) if has_device(tap)]

@@ -2,7 +2,7 @@
 
 from oslo_config import cfg
 
-from vne_orchestrator.conf.types import Amount, IdRange, Subnet
+from vne_orchestrator.conf.types import Amount, IdRange, OvsdbAddress, Subnet
 from vne_orchestrator.embedding.algorithm import DEFAULT_ALGORITHM
 from vne_orchestrator.model.quantities import BANDWIDTH, DURATION
 
@@ -53,13 +53,55 @@ FABRIC = [
         type=IdRange(2**24),
         default="10000:59999",
         help="Meters and groups with these ids are ours on every switch, and no others are"
-        " touched. A virtual link takes two.",
+        " touched but the meters that count frames, whose ids are 16777216 higher. A virtual link"
+        " takes two. They also number its queues.",
     ),
     cfg.Opt(
         "audit_interval",
         type=Amount(DURATION, least=0.1),
         default=60,
         help="Each switch's rules are read back and mended this often, and whenever it connects.",
+    ),
+    cfg.ListOpt(
+        "ovsdb",
+        item_type=OvsdbAddress(),
+        default=[],
+        help="The switches' OVSDB servers, each as unix:/PATH, tcp:IP:PORT or ssl:IP:PORT. Through"
+        " them each virtual link gets its queues. Without, links have meters alone, and a"
+        " neighbour that bursts can cost them frames.",
+    ),
+    cfg.StrOpt("ovsdb_cert_file", help="For ssl: servers, our certificate."),
+    cfg.StrOpt("ovsdb_key_file", help="The private key of ovsdb_cert_file."),
+    cfg.StrOpt("ovsdb_ca_file", help="The authority that signed those servers' certificates."),
+    cfg.FloatOpt(
+        "headroom",
+        default=0,
+        min=0,
+        max=50,
+        help="The percentage of each link that is never booked. It pays for the overhead of"
+        " frames, and so lets virtual links carry smaller ones at their whole rate.",
+    ),
+    cfg.IntOpt(
+        "frame_overhead",
+        default=28,
+        min=0,
+        max=200,
+        help="Bytes that a frame takes of a wire beyond what a meter counts: preamble, checksum,"
+        " gap and VLAN tag. With 0, frames are not counted, and small ones can take more than was"
+        " booked.",
+    ),
+    cfg.IntOpt(
+        "mtu",
+        min=576,
+        max=65000,
+        help="The fabric's MTU. New networks tell it to their guests, and a link that loses frames"
+        " of this size is avoided. Default: what Neutron has for the physical network, or 1500"
+        " with the namespaces driver.",
+    ),
+    cfg.BoolOpt(
+        "watch_hosts",
+        default=True,
+        help="Ask VMs by ARP, to notice a host that is silent or behind another port.",
     ),
 ]
 

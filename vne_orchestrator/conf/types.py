@@ -51,3 +51,18 @@ class Subnet(_Text):
 
     def __call__(self, value: object) -> str:
         return str(ipaddress.IPv4Network(str(value)))
+
+
+class OvsdbAddress(_Text):
+    def __init__(self) -> None:
+        super().__init__(type_name="OVSDB address")
+
+    def __call__(self, value: object) -> str:
+        match = re.fullmatch(
+            r"unix:/.+|(?:tcp|ssl):(\[.+\]|[^:]+):([0-9]{1,5})", text := str(value)
+        )
+        if not match or (match[2] and not 0 < int(match[2]) < 2**16):
+            raise ValueError(f"{value!r} is not unix:/PATH, tcp:IP:PORT or ssl:IP:PORT")
+        if match[1]:
+            ipaddress.ip_address(match[1].strip("[]"))
+        return text

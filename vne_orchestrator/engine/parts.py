@@ -1,9 +1,10 @@
 """What a daemon is made of, put together from its settings."""
 
 import functools
+import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from oslo_config import cfg
@@ -20,6 +21,8 @@ from vne_orchestrator.engine.observe.observer import Observer
 from vne_orchestrator.engine.safeguards import Safeguards
 from vne_orchestrator.engine.search.workers import Workers
 from vne_orchestrator.fabric.controller import Controller
+from vne_orchestrator.fabric.enforcement import Enforcement
+from vne_orchestrator.fabric.ovsdb import QUEUE_IDS, Ovsdb, use_tls
 from vne_orchestrator.formats.files import load
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.inventory import Inventory
@@ -34,6 +37,9 @@ class Parts:
     window: ScanWindow
     pools: Pools
     audit_interval: float
+    enforcement: Enforcement = field(default_factory=Enforcement)
+    ovsdbs: Sequence[Ovsdb] = ()
+    watches_hosts: bool = True
     safeguards: Safeguards = field(default_factory=Safeguards)
     clock: Callable[[], float] = time.time  # only for dates and lifetimes
     monotonic: Callable[[], float] = time.monotonic
@@ -44,7 +50,9 @@ class Parts:
 
     def __post_init__(self) -> None:
         self.books = Books(self.database, self.leading.is_set)
-        self.observer = Observer(self.controller, self.driver, self.monotonic, self.news.set)
+        self.observer = Observer(
+            self.controller, self.driver, self.enforcement, self.monotonic, self.news.set
+        )
 
 
 def open_database(conf: cfg.ConfigOpts) -> Database:
@@ -56,6 +64,30 @@ def open_controller(conf: cfg.ConfigOpts) -> Controller:
     if not settings.token:
         raise InvalidInput("must be set", ("[controller] token",))
     return Controller(settings.url, settings.token, conf.fabric.rule_ids, settings.ca_file)
+
+
+def open_ovsdbs(conf: cfg.ConfigOpts, deployment: str) -> list[Ovsdb]:
+    settings = conf.fabric
+    if settings.ovsdb and settings.rule_ids[-1] not in QUEUE_IDS:
+        cause = f"must end at {QUEUE_IDS[-1]} or below, as they also number the queues"
+        raise InvalidInput(cause, ("[fabric] rule_ids",))
+    if any(address.startswith("ssl:") for address in settings.ovsdb):
+        names = "ovsdb_key_file", "ovsdb_cert_file", "ovsdb_ca_file"
+        for name in names:
+            if not (settings[name] and os.access(settings[name], os.R_OK)):
+                cause = "must name a file that can be read, since [fabric] ovsdb has ssl:"
+                raise InvalidInput(cause, (f"[fabric] {name}",))
+        use_tls(*(settings[name] for name in names))
+    return [Ovsdb(address, deployment) for address in dict.fromkeys(settings.ovsdb)]
+
+
+def enforcement_of(conf: cfg.ConfigOpts) -> Enforcement:
+    settings = conf.fabric
+    return Enforcement(
+        headroom=settings.headroom / 100,
+        frame_overhead=settings.frame_overhead,
+        queues=bool(settings.ovsdb),
+    )
 
 
 def open_driver(conf: cfg.ConfigOpts, deployment: str) -> ComputeDriver:
@@ -94,5 +126,8 @@ def assemble(conf: cfg.ConfigOpts) -> Parts:
             vlans=conf.fabric.vlans, rule_ids=conf.fabric.rule_ids, subnet=conf.compute.subnet
         ),
         audit_interval=conf.fabric.audit_interval,
+        enforcement=enforcement_of(conf),
+        ovsdbs=open_ovsdbs(conf, deployment),
+        watches_hosts=conf.fabric.watch_hosts,
         safeguards=Safeguards(evacuation_limit=conf.compute.evacuation_limit, **conf.removals),
     )

@@ -17,20 +17,24 @@ from vne_orchestrator.engine.act.fence import Fence
 from vne_orchestrator.engine.act.gate import Gate, holds_move, takes
 from vne_orchestrator.engine.act.jobs import Job, Jobs, Spawn, Task, Work, in_thread
 from vne_orchestrator.engine.act.rules import Programming
+from vne_orchestrator.engine.act.witnesses import Witnesses
 from vne_orchestrator.engine.decide import strays
 from vne_orchestrator.engine.decide.admission import Admission
 from vne_orchestrator.engine.decide.agenda import Agenda
 from vne_orchestrator.engine.decide.bearings import Bearings
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.mending import Mending
+from vne_orchestrator.engine.decide.port_limits import PortLimits
 from vne_orchestrator.engine.decide.updates import Updates
 from vne_orchestrator.engine.diagnose.health import assess
 from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.observe.clock import Clock
 from vne_orchestrator.engine.observe.observer import NumberedSurvey
 from vne_orchestrator.engine.observe.outages import Outages
+from vne_orchestrator.engine.observe.overbooking import Overbooking
 from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.parts import Parts
+from vne_orchestrator.fabric.queues import Queues
 from vne_orchestrator.fabric.tables import Tables
 from vne_orchestrator.model.errors import Deposed
 from vne_orchestrator.model.network import Network, Status
@@ -45,7 +49,9 @@ _RESTORED = "the database is older than what the engine had done, as after a res
 class Reconciler:
     """Lives for one epoch. Whatever it keeps in memory, the next one finds out again."""
 
-    def __init__(self, parts: Parts, spawn: Spawn = in_thread) -> None:
+    def __init__(
+        self, parts: Parts, spawn: Spawn = in_thread, spawn_round: Spawn = in_thread
+    ) -> None:
         self._parts = parts
         now, self._began = parts.clock(), parts.monotonic()
         highest = parts.books.highest_serial
@@ -66,10 +72,13 @@ class Reconciler:
         self._jobs = Jobs(parts.driver, parts.observer, parts.news.set, spawn)
         self._programming = Programming(
             Tables(parts.controller, self._fence.token, parts.audit_interval),
+            Queues(parts.ovsdbs, spawn_round, parts.news.set),
             Announcements(parts.controller, self._fence.token),
         )
+        self._witnesses = Witnesses(parts.controller, self._fence.token, parts.watches_hosts)
+        self._overbooking, self._port_limits = Overbooking(), PortLimits()
         self._bearings = Bearings(parts.observer, parts.pools)
-        self._examined: tuple[int, View | None, frozenset[str]] = (-1, None, frozenset())
+        self._examined: tuple[int, object] = -1, None  # the serial, and in what circumstances
         self._cleared: set[str] = set()  # leaving, and without VMs by now
         self._unassessed: set[str] = set()
         self._pulse_at = self._tidy_at = self._began
@@ -127,7 +136,10 @@ class Reconciler:
             self._unassessed |= self._programming.run(draft, uptime, not self._bearings.found)
             if repaired:
                 parts.metrics.repair_seconds.observe(time.monotonic() - began)
+            if self._bearings.ever_found:
+                self._witnesses.tell(draft.books, view, parts.observer.remembered, uptime)
             self._assess(draft, waiting | lost)
+            busy |= self._programming.stalls.shunned is not self._mending.shunned
             busy |= self._programming.has_backlog or self._programming.has_paved
         self._unassessed |= self._commit(draft)
         if not is_refused:
@@ -188,25 +200,36 @@ class Reconciler:
             self._gate.expire(draft)
         if view is None:
             return set()
-        self._mending.dead_hosts = dead = self._outages.dead
-        self._mending.uptime = self._clock.uptime
-        serial, seen_view, seen_dead = self._examined
-        serial = serial if view is seen_view and dead == seen_dead else -1
-        suspects = [*(network.id for network in books.written_after(serial)), *draft.changed]
-        self._mending.examine(draft, suspects)
-        self._examined = books.serial, view, dead
+        suspects = self._examine(draft, view)
         self._unassessed.update(books.networks if news else suspects)
         waiting = self._mending.repair(draft)
         if draft.has_repairs:
             return waiting  # its rules should wait for nothing
         if not draft.aside:  # whose room is not in the books yet
             self._agenda.conclude(draft)
+        if not self._parts.driver.limits_each_link:
+            self._port_limits.share(draft)
         self._mending.search(draft, again=False)
         if self._bearings.found and cloud_answers:
             self._updates.run(draft)
             self._admission.run(draft, self._clock.uptime)
         self._mending.search(draft, again=True)
         return waiting
+
+    def _examine(self, draft: Draft, view: View) -> list[str]:
+        """Returns the networks for which anything may have changed."""
+        books, mending, shunned = draft.books, self._mending, self._programming.stalls.shunned
+        self._overbooking.note(view, books)
+        circumstances = view, self._outages.dead, self._overbooking.found
+        serial = self._examined[0] if circumstances == self._examined[1] else -1
+        suspects = [*(network.id for network in books.written_after(serial)), *draft.changed]
+        if shunned is not mending.shunned:
+            suspects += sorted({each for each, _ in shunned.items() ^ mending.shunned.items()})
+        _, mending.dead_hosts, mending.overbooked = circumstances
+        mending.shunned, mending.uptime = shunned, self._clock.uptime
+        mending.examine(draft, suspects)
+        self._examined = books.serial, circumstances
+        return suspects
 
     def _start_work(self, draft: Draft) -> None:
         books, survey, dead = draft.books, self._parts.observer.remembered, self._outages.dead
@@ -230,6 +253,7 @@ class Reconciler:
 
     def _assess(self, draft: Draft, not_yet: set[str]) -> None:
         books, found = draft.books, self._parts.observer.remembered.networks
+        overbooked = self._overbooking.found
         for network in books.unsettled:
             if takes(books.pause, network):
                 self._finish_leaving(draft, network)
@@ -239,7 +263,7 @@ class Reconciler:
             if not (network := books.networks[network_id]).is_leaving:
                 with draft.guard(network_id):
                     servers = found.get(network_id, CloudNetwork()).servers
-                    assess(draft, self._programming, network, servers)
+                    assess(draft, self._programming, network, servers, overbooked)
         self._unassessed &= not_yet
 
     def _finish_leaving(self, draft: Draft, network: Network) -> None:

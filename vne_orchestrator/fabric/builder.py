@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from vne_orchestrator.fabric.rules import Flow, Group, Meter, Rule
+from vne_orchestrator.fabric.enforcement import Caps, Enforcement
+from vne_orchestrator.fabric.rules import FRAME_METERS, Flow, Group, Meter, Queue, Rule
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, Hop, hops_of
-from vne_orchestrator.model.embedding import Route
+from vne_orchestrator.model.embedding import Path, Route
 from vne_orchestrator.model.network import Placement
 from vne_orchestrator.model.quantities import milli
 from vne_orchestrator.model.vm import Vm
@@ -20,6 +21,10 @@ DROP = Flow(priority=1, match=(), actions=(), cookie=COOKIE)
 
 # A meter cannot have rate 0, and its bucket must hold an offloaded packet of 64 KiB.
 LEAST_RATE, LEAST_BURST, MOST_RATE = 1, 525, 2**32 - 1
+
+# A flow can have only one meter, so a link's second is in this table.
+FRAMES_TABLE = 1
+_SPARE_FRAMES = 45  # those of an offloaded packet
 
 _VLAN_PRESENT = 0x1000
 _ARP, _RARP = 0x0806, 0x8035
@@ -43,8 +48,16 @@ def macs_of(flow: Flow) -> tuple[str, str]:
     return match.get("eth_src", ""), next(rewritten, match.get("eth_dst", ""))
 
 
+def booking_behind(meter: Meter, has_frame_meter: bool) -> int:
+    """The kbit/s that a link's first meter was made for."""
+    return meter.burst - LEAST_BURST if has_frame_meter else meter.rate
+
+
 def build_rules(
-    placement: Placement, topology: Topology, links: Iterable[int] | None = None
+    placement: Placement,
+    topology: Topology,
+    enforcement: Enforcement,
+    links: Iterable[int] | None = None,
 ) -> dict[str, list[Rule]]:
     """By datapath id, for all links or for those at these positions.
 
@@ -52,10 +65,26 @@ def build_rules(
     """
     rules: dict[str, list[Rule]] = defaultdict(list)
     for index in range(len(placement.rule_ids)) if links is None else links:
-        for dpid, rule in _link_rules(placement, topology, index):
+        for dpid, rule in _link_rules(placement, topology, enforcement, index):
             if rule is not None:
                 rules[dpid].append(rule)
     return rules
+
+
+def build_queues(network_id: str, placement: Placement, index: int) -> dict[End, Queue]:
+    """One link's, on every port that it leaves by.
+
+    Both directions have one queue id, so frames that are sent back from a failure have a queue too.
+    """
+    route, ahead = placement.embedding.links[index], route_ahead(placement, index)
+    source, target = (placement.vms[node].mac for node in (route.source, route.target))
+    queues: dict[End, Queue] = {}
+    for path in filter(None, (*route.paths, route.backup, *(ahead.paths if ahead else ()))):
+        queue = placement.rule_ids[index][0], _booked(path), network_id, placement.vlan
+        for hop in hops_of(path):
+            queues.setdefault(End(hop.dpid, hop.outward), Queue(*queue, source, target))
+            queues.setdefault(End(hop.dpid, hop.inward), Queue(*queue, target, source))
+    return queues
 
 
 def route_ahead(placement: Placement, index: int) -> Route | None:
@@ -71,17 +100,24 @@ def route_ahead(placement: Placement, index: int) -> Route | None:
     return route if moves and route.paths else None
 
 
-def _link_rules(placement: Placement, topology: Topology, index: int) -> Iterable[_Placed]:
+def _booked(path: Path) -> int:
+    return min(max(milli(path.bandwidth), LEAST_RATE), MOST_RATE - LEAST_BURST)
+
+
+def _link_rules(
+    placement: Placement, topology: Topology, enforcement: Enforcement, index: int
+) -> Iterable[_Placed]:
     route, ahead = placement.embedding.links[index], route_ahead(placement, index)
     path, coming = (hops_of(r.paths[0]) if r and r.paths else [] for r in (route, ahead))
     if not (path or coming):
         return ()
     backup = hops_of(route.backup) if route.backup else []
     vms = placement.vms[route.source], placement.vms[route.target]
-    rate = min(max(milli((ahead or route).paths[0].bandwidth), LEAST_RATE), MOST_RATE)
+    booked, ids = _booked((ahead or route).paths[0]), placement.rule_ids[index]
+    caps, enqueue = enforcement.caps(booked), (f"set_queue:{ids[0]}",) * enforcement.queues
     there, back = (
-        _Direction(topology, placement.vlan, rule_id, rate, *ends)
-        for rule_id, ends in zip(placement.rule_ids[index], (vms, vms[::-1]), strict=True)
+        _Direction(topology, placement.vlan, rule_id, booked, caps, enqueue, *ends)
+        for rule_id, ends in zip(ids, (vms, vms[::-1]), strict=True)
     )
     rules = [*there.rules(path, backup), *back.rules(_reversed(path), _reversed(backup))]
     if not coming:
@@ -130,7 +166,9 @@ class _Direction:
     topology: Topology
     vlan: int
     id: int
-    rate: int
+    booked: int
+    caps: Caps
+    enqueue: tuple[str, ...]
     sender: Vm
     receiver: Vm
 
@@ -145,14 +183,14 @@ class _Direction:
             if backup and position < len(path) - 1:
                 retreat = backup[0].outward if position == 0 else hop.inward
                 yield hop.dpid, self._failover(hop, retreat)
-                yield hop.dpid, self._flow(hop.dpid, hop.outward, self._output(hop.dpid, retreat))
+                yield hop.dpid, self._relay(hop.dpid, hop.outward, self._output(hop.dpid, retreat))
                 onward = f"group:{self.id}"
             if position == 0 and metered:
                 yield from ((hop.dpid, rule) for rule in self._ingress(hop, onward))
             else:
-                yield hop.dpid, self._flow(hop.dpid, hop.inward, onward)
+                yield hop.dpid, self._relay(hop.dpid, hop.inward, onward)
         for hop in backup[1:]:
-            yield hop.dpid, self._flow(hop.dpid, hop.inward, self._output(hop.dpid, hop.outward))
+            yield hop.dpid, self._relay(hop.dpid, hop.inward, self._output(hop.dpid, hop.outward))
 
     def announcement(self, hop: Hop) -> _Placed:
         """QEMU's, for a VM that has arrived. From it the peer's host learns that it has left."""
@@ -160,14 +198,30 @@ class _Direction:
 
     def _ingress(self, hop: Hop, onward: str | None) -> Iterator[Rule | None]:
         # With less than a second of burst, TCP gets little more than half the rate.
-        yield Meter(self.id, self.rate, burst=max(self.rate, LEAST_BURST))
-        yield self._flow(hop.dpid, hop.inward, f"meter:{self.id}", onward)
+        rate, frames = self.caps
+        if frames is None:
+            yield Meter(self.id, rate, burst=max(rate, LEAST_BURST))
+        else:
+            yield Meter(self.id, rate, burst=self.booked + LEAST_BURST)
+            yield (meter := Meter(FRAME_METERS + self.id, frames, frames + _SPARE_FRAMES, True))
+            flow = self._flow(hop.dpid, hop.inward, f"meter:{meter.id}", *self.enqueue, onward)
+            yield flow and flow._replace(table=FRAMES_TABLE)
+        yield self._flow(hop.dpid, hop.inward, f"meter:{self.id}", *self._past_the_meter(onward))
         yield self._as_unicast(hop, onward, eth_type=_ARP, arp_tpa=self.receiver.address)
+
+    def _past_the_meter(self, onward: str | None) -> tuple[str | None, ...]:
+        if onward and self.caps.frames:
+            return (f"goto:{FRAMES_TABLE}",)
+        return *self.enqueue, onward
 
     def _as_unicast(self, hop: Hop, onward: str | None, **fields: Any) -> Flow | None:
         """A broadcast that is readdressed to the peer needs no rules further on."""
-        actions = f"meter:{self.id}", f"set_eth_dst:{self.receiver.mac}", onward
+        readdress = f"set_eth_dst:{self.receiver.mac}"
+        actions = f"meter:{self.id}", readdress, *self._past_the_meter(onward)
         return self._flow(hop.dpid, hop.inward, *actions, eth_dst=_BROADCAST, **fields)
+
+    def _relay(self, dpid: str, inward: str, onward: str | None) -> Flow | None:
+        return self._flow(dpid, inward, *self.enqueue, onward)
 
     def _failover(self, hop: Hop, retreat: str) -> Group:
         buckets = [

@@ -1,14 +1,15 @@
 """A client of the controller app."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
-from typing import Any
+from typing import Any, NamedTuple
 
 import urllib3
 
 from vne_orchestrator.fabric import rules
 from vne_orchestrator.fabric.rules import Key, Rule
 from vne_orchestrator.fabric.topology import Topology
+from vne_orchestrator.fabric.wiring import End
 from vne_orchestrator.model.errors import Deposed, Failure
 from vne_orchestrator.model.fields import Json
 
@@ -26,6 +27,26 @@ class SwitchRefused(ControllerError):
 
 class FabricTaken(Failure):
     """The fabric belongs to another deployment, so nothing was done."""
+
+
+class Witness(NamedTuple):
+    """A VM whose answer shows where its host is."""
+
+    vlan: int
+    mac: str
+    address: str
+
+
+class Probe(NamedTuple):
+    """It enters a switch by a port as a VM's frame would, and asks that VM's peer for an answer."""
+
+    dpid: str
+    port: int
+    last: str  # the peer's switch
+    vlan: int
+    source: str
+    destination: str
+    address: str
 
 
 class Controller:
@@ -54,6 +75,25 @@ class Controller:
     def counters(self, dpid: str) -> dict[int, Json]:
         """By meter id."""
         return {m["id"]: m for m in self._call("GET", f"/v1/switches/{dpid}/counters")["meters"]}
+
+    def queue_drops(self, dpid: str) -> dict[tuple[int, int], int]:
+        """Packets, by port number and queue id."""
+        queues = self._call("GET", f"/v1/switches/{dpid}/queues")["queues"]
+        return {(each["port"], each["id"]): each["dropped_packets"] for each in queues}
+
+    def watch(
+        self, engine: str, mtu: int, hosts: Mapping[End, Sequence[Witness]], are_all: bool
+    ) -> None:
+        """Has links probed at this MTU, unless it is 0, and these VMs asked at these ports."""
+        listed = [end._asdict() | {"witnesses": some} for end, some in hosts.items()]
+        self._call(
+            "POST", "/v1/watch", engine, json={"mtu": mtu, "hosts": listed, "are_all": are_all}
+        )
+
+    def trace(self, probes: Sequence[Probe]) -> list[tuple[list[str], bool]]:
+        """For each, the datapath ids of the switches that saw it, and whether its VM answered."""
+        answer = self._call("POST", "/v1/traces", json={"probes": [p._asdict() for p in probes]})
+        return [(each["seen"], each["answered"]) for each in answer["traces"]]
 
     def features(self, dpid: str) -> Json:
         return self._call("GET", f"/v1/switches/{dpid}/features")

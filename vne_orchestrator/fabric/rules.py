@@ -7,6 +7,9 @@ from vne_orchestrator.model.fields import Json
 
 Key = tuple[Hashable, ...]  # what a switch tells rules apart by
 
+# The meter that counts frames has the rule id plus this, which no rule id exceeds.
+FRAME_METERS = 2**24
+
 
 class Flow(NamedTuple):
     priority: int
@@ -30,6 +33,7 @@ class Meter(NamedTuple):
     id: int
     rate: int  # kbit/s
     burst: int  # kbit
+    of_frames: bool = False  # then both are numbers of frames
 
     @property
     def key(self) -> Key:
@@ -50,6 +54,17 @@ class Group(NamedTuple):
 Rule = Flow | Meter | Group
 
 
+class Queue(NamedTuple):
+    """A virtual link's on one port. Queues are not rules: they are set through OVSDB."""
+
+    id: int
+    rate: int  # kbit/s that it is sure of
+    network: str
+    vlan: int
+    source: str  # MAC addresses, of the frames that leave by this port
+    destination: str
+
+
 def to_document(rules: Iterable[Rule]) -> Json:
     document: Json = {"flows": [], "meters": [], "groups": []}
     for rule in rules:
@@ -63,13 +78,18 @@ def to_document(rules: Iterable[Rule]) -> Json:
 def from_document(document: Json, our_ids: range) -> dict[Key, Rule]:
     """Meters and groups outside `our_ids` are someone else's, and are left out."""
     rules: list[Rule] = [_flow(flow) for flow in document["flows"]]
-    rules += (Meter(**meter) for meter in document["meters"] if meter["id"] in our_ids)
+    meters = (Meter(**meter) for meter in document["meters"])
+    rules += (meter for meter in meters if rule_id_in(meter) in our_ids)
     rules += (
         Group(group["id"], tuple(map(tuple, group["buckets"])))
         for group in document["groups"]
         if group["id"] in our_ids
     )
     return {rule.key: rule for rule in rules}
+
+
+def rule_id_in(rule: Meter | Group) -> int:
+    return rule.id - FRAME_METERS if rule.id > FRAME_METERS else rule.id
 
 
 def _flow(flow: Json) -> Flow:
@@ -81,7 +101,10 @@ def _flow(flow: Json) -> Flow:
 def describe(rule: Rule) -> str:
     if isinstance(rule, Flow):
         match = ",".join(f"{field}={value}" for field, value in rule.match) or "any"
-        return f"flow {match} actions={','.join(rule.actions) or 'drop'}"
+        table = f" in table {rule.table}" if rule.table else ""
+        return f"flow{table} {match} actions={','.join(rule.actions) or 'drop'}"
+    if isinstance(rule, Meter) and rule.of_frames:
+        return f"meter {rule.id} at {rule.rate} frames/s, burst {rule.burst} frames"
     if isinstance(rule, Meter):
         return f"meter {rule.id} at {rule.rate} kbit/s, burst {rule.burst} kbit"
     return f"group {rule.id} {' else '.join(action for _, action in rule.buckets)}"

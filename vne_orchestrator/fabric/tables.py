@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from vne_orchestrator.fabric.builder import DROP
 from vne_orchestrator.fabric.controller import (
@@ -29,6 +29,11 @@ RETRY_SILENT, RETRY_REFUSED, AUDIT_PATIENCE = 1.0, 10.0, 5.0
 LINGER = 0.25
 
 
+class Refusal(NamedTuple):
+    dpid: str
+    detail: str
+
+
 @dataclass
 class _Table:
     dpid: str
@@ -40,6 +45,7 @@ class _Table:
     session: str | None = None  # the connection for which `held` is known
     read_at: float = 0.0
     retry_at: float = 0.0
+    has_failed: bool = False  # and has not since been brought up to date
     cautious: bool = False  # after a refusal, each owner's rules go in a bundle of their own
 
     def verb(self, key: Key) -> str | None:
@@ -67,7 +73,7 @@ class Tables:
         self._keys: dict[str, dict[Hashable, list[tuple[str, Key]]]] = {}  # by owner and part
         self._spares: Callable[[Flow], bool] = lambda _: True
         self._lingers_until: dict[str, float] = {}
-        self._refusals: dict[str, tuple[str, float]] = {}
+        self._refusals: dict[str, tuple[Refusal, float]] = {}
         self._drift: list[tuple[str, str]] = []
         self._audited_at = 0.0
         self._pool = ThreadPoolExecutor(CONNECTIONS, "switch")
@@ -144,6 +150,11 @@ class Tables:
             self._tables[dpid].verb(key) for dpid, key in self._keys_of(owner)
         )
 
+    def unanswering(self, dpids: Iterable[str], topology: Topology) -> list[str]:
+        """Those that are connected, and did not answer when they were last read or written."""
+        connected = (dpid for dpid in dpids if dpid in topology.switches)
+        return sorted(dpid for dpid in connected if self._table(dpid).has_failed)
+
     def sent(self, owner: str, topology: Topology) -> bool:
         """Whether no connected switch lacks anything that `owner` wants."""
         keys = (each for each in self._keys_of(owner) if each[0] in topology.switches)
@@ -162,7 +173,7 @@ class Tables:
         switch, table = topology.switches.get(dpid), self._tables.get(dpid)
         return switch is not None and table is not None and table.session == switch.session
 
-    def refusal(self, owner: str) -> str | None:
+    def refusal(self, owner: str) -> Refusal | None:
         return self._refusals[owner][0] if owner in self._refusals else None
 
     def take_drift(self) -> list[tuple[str, str]]:
@@ -204,7 +215,7 @@ class Tables:
             table.session, found = self._controller.rules(table.dpid)
         except ControllerError as error:
             LOG.warning("Cannot read the rules of %s: %s", table.dpid, error)
-            table.session, table.retry_at = None, now + RETRY_SILENT
+            table.session, table.retry_at, table.has_failed = None, now + RETRY_SILENT, True
             return
         differing = {k for k in table.wanted.keys() | found if table.wanted.get(k) != found.get(k)}
         altered = {table.owner.get(k) for k in differing - table.spared if not table.verb(k)}
@@ -212,6 +223,7 @@ class Tables:
         table.dirty |= differing
         table.held = {k: v if k in differing else table.wanted[k] for k, v in found.items()}
         table.read_at = now
+        table.has_failed &= bool(differing - table.spared)
 
     def _pending(self, table: _Table, verb: str) -> dict[str, list[Key]]:
         """By owner. Keys that need nothing any more are forgotten on the way."""
@@ -260,12 +272,16 @@ class Tables:
             LOG.error("%s", error)
             table.session, table.cautious = None, True  # meters may have gone in
             if len(batch) == 1:
-                self._refusals[next(iter(batch))] = str(error), now + RETRY_REFUSED
+                self._refusals[next(iter(batch))] = (
+                    Refusal(table.dpid, str(error)),
+                    now + RETRY_REFUSED,
+                )
             return True
         except (ControllerError, FabricTaken) as error:
             LOG.warning("Cannot %s rules on %s: %s", verb, table.dpid, error)
-            table.session, table.retry_at = None, now + RETRY_SILENT
+            table.session, table.retry_at, table.has_failed = None, now + RETRY_SILENT, True
             return False
+        table.has_failed = False
         for owner, keys in batch.items():
             turned = any(not isinstance(source[key], Meter) for key in keys)
             if verb == "change" and turned:

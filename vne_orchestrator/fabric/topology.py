@@ -15,6 +15,13 @@ class Port(NamedTuple):
     speed: int  # kbit/s
 
 
+class Absence(NamedTuple):
+    """None of a host's VMs answers at its port. The one with this MAC address may elsewhere."""
+
+    vm: str | None
+    found_at: End | None
+
+
 @dataclass(frozen=True)
 class Switch:
     session: str  # changes with each connection
@@ -26,11 +33,13 @@ class Topology:
     version: str
     settled: bool  # until then, what is missing may just not have been found yet
     switches: Mapping[str, Switch]  # the connected ones, by datapath id
-    links: Mapping[str, str]  # UP, DOWN, or DAMPED: working, but too recently down
+    links: Mapping[str, str]  # UP, DOWN, DAMPED (too recently down) or NARROW (below the MTU)
     duplicates: Mapping[str, list[str]]  # the addresses that claim one datapath id
     owner: str | None = None  # the deployment that the fabric belongs to
     # Connected switches that belong to another deployment, and so refuse the owner's rules.
     foreign: Mapping[str, str] = field(default_factory=dict)
+    mtu: int = 0  # at which links are probed
+    absent: Mapping[End, Absence] = field(default_factory=dict)  # by the port of a host
 
     @classmethod
     def from_document(cls, document: Json) -> "Topology":
@@ -50,6 +59,11 @@ class Topology:
             duplicates=document["duplicates"],
             owner=document.get("owner"),
             foreign=document.get("foreign", {}),
+            mtu=document.get("mtu", 0),
+            absent={
+                End(*host["port"]): Absence(host["vm"], host["found_at"] and End(*host["found_at"]))
+                for host in document.get("hosts", ())
+            },
         )
 
     @property

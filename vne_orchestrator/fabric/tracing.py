@@ -4,8 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from vne_orchestrator.fabric.builder import macs_of, rule_id_of, vlan_of
-from vne_orchestrator.fabric.rules import Flow, Group, Key, Meter, Rule
+from vne_orchestrator.fabric.builder import (
+    FRAMES_TABLE,
+    booking_behind,
+    macs_of,
+    rule_id_of,
+    vlan_of,
+)
+from vne_orchestrator.fabric.rules import FRAME_METERS, Flow, Group, Key, Meter, Rule
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, ends_of, link_id
 
@@ -17,7 +23,7 @@ class Trace(NamedTuple):
     sender: str
     receiver: str
     rule_id: int
-    rate: int  # kbit/s; 0 if its meter was not seen
+    rate: int  # kbit/s that it books; 0 if its meter was not seen
     way: tuple[str, ...]  # substrate links, from access link to access link
     backup: tuple[str, ...]
     inlets: frozenset[str]  # every substrate link that one of its flows takes frames from
@@ -31,17 +37,18 @@ def traces(rules: Mapping[str, Mapping[Key, Rule]], topology: Topology) -> Itera
         for flow in (rule for rule in some.values() if isinstance(rule, Flow)):
             match = dict(flow.match)
             end = tracer.end(dpid, match.get("in_port"))
-            if end and "eth_type" not in match:
+            if end and "eth_type" not in match and f"goto:{FRAMES_TABLE}" not in flow.actions:
                 directions[vlan_of(flow), rule_id_of(flow), *macs_of(flow)][end] = flow
     for (vlan, rule_id, sender, receiver), flows in sorted(directions.items()):
-        first = next((end for end, f in flows.items() if ("meter", rule_id) in f.needs), None)
-        meter = rules[first.dpid].get(("meter", rule_id)) if first else None
+        meters = ("meter", rule_id), ("meter", FRAME_METERS + rule_id)
+        first = next((end for end, f in flows.items() if set(meters) & set(f.needs)), None)
+        meter, of_frames = map((rules[first.dpid] if first else {}).get, meters)
         yield Trace(
             vlan=vlan,
             sender=sender,
             receiver=receiver,
             rule_id=rule_id,
-            rate=meter.rate if isinstance(meter, Meter) else 0,
+            rate=booking_behind(meter, bool(of_frames)) if isinstance(meter, Meter) else 0,
             way=tracer.follow(flows, first, 0) if first else (),
             backup=tracer.follow(flows, first, 1) if first else (),
             inlets=frozenset(map(tracer.link_at, flows)),

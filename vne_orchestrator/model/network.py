@@ -153,6 +153,16 @@ class Network:
             vms += (self.stage.placement.vms[node] for node in self.staged_nodes)
         return vms + [each.vm for each in self.leaving]
 
+    @functools.cached_property
+    def inner_rates(self) -> Mapping[str, float]:
+        """By node, the Mbit/s of its links that stay within its host."""
+        hosts = self.placed.embedding.nodes
+        rates: dict[str, float] = dict.fromkeys(hosts, 0)
+        for link in self.request.links if len(set(hosts.values())) < len(hosts) else ():
+            for node in (link.source, link.target):
+                rates[node] += link.bandwidth if hosts[link.source] == hosts[link.target] else 0
+        return rates
+
     @property
     def is_at_rest(self) -> bool:
         """None of its VMs is coming, going or moving."""

@@ -25,6 +25,8 @@ class Vm:
     state: VmState = VmState.PLANNED
     server_id: str | None = None
     wired: bool = False  # its port has the limit and the filters of its present links
+    inner_limit: float | None = None  # Mbit/s for its links within its host, if less than theirs
+    port_fault: str | None = None  # why its port passes no frames, as in "is disabled"
     refusal: str | None = None  # what the cloud said, while it is REFUSED
     held: str | None = None  # why it cannot migrate now, as in "is SUSPENDED"
     keeps_disk: bool = False  # its disk is not on its host, and so outlives it
@@ -77,6 +79,9 @@ class Server:
     # Of the network's port that it is attached to.
     mac: str | None = None
     address: str | None = None
+    port_fault: str | None = None  # as of a Vm
+    is_miswired: bool = False  # that port has to be set up again
+    admits: frozenset[str] | None = None  # the prefixes that may send to it
     # What it takes to adopt it.
     node: str | None = None
     cpu: float = 0

@@ -102,10 +102,11 @@ export class Details {
     const key = (source, target) => JSON.stringify([source, target]);
     const measured = new Map(this.#traffic?.map((row) => [key(row.source, row.target), row]));
     const rate = (value) => (typeof value === "number" ? figure(value) : "–");
+    const dropped = (value) => html("span", { class: value ? "bad" : "" }, rate(value));
     const row = (source, target, bandwidth) => {
       const found = measured.get(key(source, target));
-      const dropped = html("span", { class: found?.drop_rate ? "bad" : "" }, rate(found?.drop_rate));
-      return [`${source} → ${target}`, figure(bandwidth), rate(found?.rate), dropped];
+      const drops = [found?.drop_rate, found?.queue_drop_rate].map(dropped);
+      return [`${source} → ${target}`, figure(bandwidth), rate(found?.rate), ...drops];
     };
     const rows = request.links.flatMap(({ source, target, bandwidth }) => [
       row(source, target, bandwidth),
@@ -113,7 +114,7 @@ export class Details {
     ]);
     return section(
       "Traffic, in Mbit/s",
-      table(["Direction", embedding?.accepted ? "Reserved" : "Asked", "Measured", "Dropped"], rows, 1),
+      table(["Direction", embedding?.accepted ? "Reserved" : "Asked", "Measured", "Meter drops", "Queue drops"], rows, 1),
       this.#trafficError && aside(`Not measured: ${this.#trafficError.message}.`),
     );
   }

@@ -34,7 +34,7 @@ export function shareOf(part) {
 
 export const useClass = (share) => `use-${(share > 0) + (share >= 0.5) + (share >= 0.8)}`;
 
-const STATES = { UP: "up", DOWN: "down", DRAINED: "resting", DISABLED: "resting" };
+const STATES = { UP: "up", DOWN: "down", NARROW: "down", DRAINED: "resting", DISABLED: "resting" };
 
 export const stateOf = (part) => STATES[part.status] ?? "unsure";
 export const MARKS = { down: "✕", resting: "‖", unsure: "?" };
@@ -46,6 +46,7 @@ const BADGES = {
   REJECTED: ["bad", "✕"],
   ERROR: ["bad", "✕"],
   DOWN: ["bad", "✕"],
+  NARROW: ["bad", "✕"],
 };
 
 export function badge(status) {

@@ -54,7 +54,12 @@ class OpenStackDriver(ComputeDriver):
         self._marks = marks.Marks(deployment)
         self._agents = Agents(cloud, hosts)
         self._neutron = Neutron(
-            cloud, self._agents, deployment, settings.physical_network, conf.fabric.vlans
+            cloud,
+            self._agents,
+            deployment,
+            settings.physical_network,
+            conf.fabric.vlans,
+            conf.fabric.mtu,
         )
         self._nova = Nova(cloud, self._marks)
         self._booting = Booting(cloud, self._nova, self._marks, settings.boot_timeout)

@@ -20,6 +20,7 @@ from openstack.network.v2.network import Network
 from vne_orchestrator.compute.driver import NetworkSpec, VlanInUse, VmSpec
 from vne_orchestrator.compute.openstack.agents import Agents
 from vne_orchestrator.compute.openstack.cloud import Cloud, get, is_uuid
+from vne_orchestrator.compute.openstack.ports import Ports
 from vne_orchestrator.model.vm import SPARE_ADDRESSES
 
 _PREFIX = "vne-"
@@ -59,13 +60,21 @@ def network_name(network_id: str) -> str:
 
 class Neutron:
     def __init__(
-        self, cloud: Cloud, agents: Agents, deployment: str, physical_network: str, vlans: range
+        self,
+        cloud: Cloud,
+        agents: Agents,
+        deployment: str,
+        physical_network: str,
+        vlans: range,
+        mtu: int | None,
     ) -> None:
+        self.mtu = mtu
         self._cloud = cloud
         self._agents = agents
         self._mark = f"vne:{deployment}"
         self._physical_network = physical_network
         self._vlans = vlans
+        self.ports = Ports(self._pages, self._mark)
 
     @property
     def _api(self) -> Any:
@@ -207,9 +216,10 @@ class Neutron:
                 yield f"the port of {vm.node.id} has another security group or bandwidth limit"
         yield from (f"port {port.id} belongs to no node" for port in ports.values())
 
-    def _pages(self, kind: str, query: dict[str, str]) -> Iterator[Any]:
+    def _pages(self, kind: str, query: dict[str, Any]) -> Iterator[Any]:
+        path, kind = f"/{kind}", kind.replace("-", "_")
         while True:
-            page = get(self._api, f"/{kind}", params=query)
+            page = get(self._api, path, params=query)
             yield from page[kind]
             if not any(link["rel"] == "next" for link in page.get(f"{kind}_links", ())):
                 return
@@ -223,6 +233,7 @@ class Neutron:
             provider_network_type="vlan",
             provider_physical_network=self._physical_network,
             provider_segmentation_id=spec.vlan,
+            **({"mtu": self.mtu} if self.mtu else {}),
         )
         try:
             return self._cloud.in_turn(spec.owner.project_id, create)
@@ -289,7 +300,8 @@ class Neutron:
         if group is None:
             found.groups.append(group := api.create_security_group(**common, name=name))
         ingress = [rule for rule in group.security_group_rules if rule["direction"] == "ingress"]
-        if len(ingress) == len(group.security_group_rules):  # an operator can drop the default
+        kinds = {(rule["direction"], rule["ethertype"]) for rule in group.security_group_rules}
+        if ("egress", "IPv4") not in kinds:  # an operator can drop the default
             api.create_security_group_rule(**common, security_group_id=group.id, direction="egress")
         ours = [rule for rule in ingress if rule["description"] == common["description"]]
         for rule in ours:

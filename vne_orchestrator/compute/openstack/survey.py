@@ -28,6 +28,7 @@ class Surveyor:
         # not in the listing.
         self._recent: set[str] = set()
         self._subnets: dict[str, Any] = {}  # by id; a subnet's CIDR never changes
+        self._mtu = 0
         self._networks: dict[str, CloudNetwork] = {}
 
     def count_as_ours(self, server_id: str) -> None:
@@ -52,15 +53,24 @@ class Surveyor:
         moving = [s for some in servers.values() for s in some if s.status == "MIGRATING"]
         destinations = self._cloud.each_for_survey(self._nova.destination, moving)
         heading = {server.id: host for server, host in zip(moving, destinations, strict=True)}
+        ports, has_qos = self._neutron.ports, patiently(lambda: self._neutron.has_qos)
+        patiently(lambda: ports.read(ours))
 
         def summary(server: Any, labels: list[str]) -> Server:
-            return marks.summary(server, labels, self._shared_storage, heading.get(server.id))
+            found = marks.summary(server, labels, self._shared_storage, heading.get(server.id))
+            if server.status != "ACTIVE" or server.task_state:
+                return found
+            return ports.judge(found, str(marks.network_of(server)), has_qos)
 
         self._networks = found = {
             each: _summary(each, network, servers.get(each, []), subnets, summary)
             for each, network in ours.items()
         }
-        return Survey(hosts=hosts, networks=found, foreign_vlans=frozenset(on_fabric.foreign_vlans))
+        # A tenant can lower a network's MTU, and raise it only to that of the physical network.
+        mtus = (network.mtu or 0 for network in ours.values() if network)
+        self._mtu = self._neutron.mtu or max(mtus, default=self._mtu)
+        foreign_vlans = frozenset(on_fabric.foreign_vlans)
+        return Survey(hosts=hosts, networks=found, foreign_vlans=foreign_vlans, mtu=self._mtu)
 
     def _subnets_of(self, networks: list[Any]) -> dict[str, Any]:
         """By id. Only new ones are asked for."""

@@ -1,4 +1,4 @@
-"""Brings the switches' rules in line with the books."""
+"""Brings the switches' rules and queues in line with the books."""
 
 import functools
 import itertools
@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from vne_orchestrator.embedding.ledger import loads_of
 from vne_orchestrator.engine.act import gate
 from vne_orchestrator.engine.act.announcements import Announcements
+from vne_orchestrator.engine.act.stalls import Stalls
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.strays import stray_macs
 from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.observe.view import UNKNOWN, View
-from vne_orchestrator.fabric.builder import build_rules, macs_of, route_ahead, vlan_of
-from vne_orchestrator.fabric.rules import Flow
+from vne_orchestrator.fabric.builder import build_queues, build_rules, macs_of, route_ahead, vlan_of
+from vne_orchestrator.fabric.queues import Queues
 from vne_orchestrator.fabric.tables import Tables
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.tracing import Trace, traces
@@ -52,11 +53,13 @@ class _Feed:
 
 
 class Programming:
-    def __init__(self, tables: Tables, announcements: Announcements) -> None:
+    def __init__(self, tables: Tables, queues: Queues, announcements: Announcements) -> None:
+        self.stalls = Stalls(tables)
         self.has_run = False
         self.has_paved = False  # the way for a migration, in the last run
         self._announcements = announcements
         self._tables = tables
+        self._queues = queues
         self._feeds: dict[str, _Feed] = {}
         self._hungry: dict[str, _Feed] = {}
         self._books: Snapshot | None = None
@@ -72,6 +75,7 @@ class Programming:
 
     def close(self) -> None:
         self._tables.close()
+        self._queues.close()
 
     def run(self, draft: Draft, uptime: float, cautious: bool) -> set[str]:
         """Returns the networks whose standing with the switches may have changed.
@@ -80,15 +84,19 @@ class Programming:
         """
         books, topology = draft.books, draft.view.topology
         if books is not self._books or cautious != self._cautious:
-            self._tables.spare(_sparing(books, cautious))
+            spares = _sparing(books, cautious)
+            self._tables.spare(lambda flow: spares(vlan_of(flow), *macs_of(flow)))
+            self._queues.spare(lambda queue: spares(queue.vlan, queue.source, queue.destination))
         if books is not self._books or topology is not self._topology:
             self._aim(draft, books, topology, uptime)
         self._books, self._topology, self._cautious = books, topology, cautious
         touched = set(self._hungry)
         for network_id in touched:
             with draft.guard(network_id):
-                self._feed(network_id, topology, LINKS_PER_PASS)
+                self._feed(network_id, draft.view, LINKS_PER_PASS)
         self._tables.sync(topology, uptime)
+        if draft.view.enforcement.queues:  # after the rules, which a repair is waiting for
+            self._queues.sync(draft.view.speeds, uptime)
         self._announcements.send(draft.view, uptime)
         self.has_run = True
         placements = (self._feeds[each].placement for each in touched & self._feeds.keys())
@@ -104,6 +112,7 @@ class Programming:
             for each in unsettled & self._feeds.keys()
             if not self.is_confirmed(draft.view, books.networks[each])
         }
+        self.stalls.note(draft.view, [books.networks[each] for each in self._watched], uptime)
         return unsettled
 
     def traces(self, view: View) -> Iterator[Trace]:
@@ -118,6 +127,8 @@ class Programming:
             view.link_status, loads_of(embedding)
         ):
             return False
+        if self._queues.awaited(network.id):
+            return False
         return self._tables.confirmed(network.id, switches_of(embedding), view.topology)
 
     def is_sent(self, network: Network) -> bool:
@@ -131,16 +142,24 @@ class Programming:
         dpids = switches_of(network.placed.embedding)
         if network.id in self._feeds or UNKNOWN in map(view.switch_status, dpids):
             return False
-        return self._tables.cleared(network.id, dpids, view.topology)
+        return self._tables.cleared(network.id, dpids, view.topology) and self._queues.cleared(
+            network.id
+        )
 
-    def refusal(self, network: Network) -> Reason | None:
-        detail = self._tables.refusal(network.id)
-        return Reason("rules_refused", detail) if detail else None
+    def trouble(self, view: View, network: Network) -> Reason | None:
+        """What keeps it from getting its rules or its queues."""
+        if reason := self.stalls.reason(network):
+            return reason
+        end, error = self._queues.awaited(network.id) or (None, None)
+        if end is None or error is None:
+            return None
+        return Reason("no_queue", f"its queue on {view.place(end)} cannot be set: {error}")
 
     def _aim(self, draft: Draft, books: Snapshot, topology: Topology, uptime: float) -> None:
         changed_ports, renumbered = self._port_changes(topology)
         for network_id in self._feeds.keys() - books.placed:  # its row is lost or set aside
             self._tables.disown(network_id)
+            self._queues.disown(network_id)
             del self._feeds[network_id]
             self._hungry.pop(network_id, None)
         taken = {network.id for network in books.unsettled if gate.takes(books.pause, network)}
@@ -160,7 +179,7 @@ class Programming:
                 feed.aim_at(placement, anew=bool(ports & changed_ports))
                 # What the switches hold already must be wanted before anything is removed.
                 if ports & changed_ports or not self.has_run:
-                    self._feed(network_id, topology, None)
+                    self._feed(network_id, draft.view, None)
                     self._watched.add(network_id)
                 for end in ports & renumbered:
                     switch = draft.view.switch_names[end.dpid]
@@ -168,15 +187,20 @@ class Programming:
                         network, "port_renumbered", f"port {end.port} of {switch} has a new number"
                     )
 
-    def _feed(self, network_id: str, topology: Topology, most: int | None) -> None:
+    def _feed(self, network_id: str, view: View, most: int | None) -> None:
         feed = self._hungry.pop(network_id)
         for ids in list(itertools.islice(feed.to_give, most)):
             index = feed.to_give.pop(ids)
             if index is None or feed.placement is None:
                 self._tables.want(network_id, ids, {})
+                self._queues.want(network_id, ids, {})
                 del feed.given[ids]
             else:
-                self._tables.want(network_id, ids, build_rules(feed.placement, topology, [index]))
+                rules = build_rules(feed.placement, view.topology, view.enforcement, [index])
+                self._tables.want(network_id, ids, rules)
+                if view.enforcement.queues:
+                    queues = build_queues(network_id, feed.placement, index)
+                    self._queues.want(network_id, ids, queues)
                 feed.given[ids] = feed.routes(index)
         if feed.to_give:
             self._hungry[network_id] = feed
@@ -203,10 +227,10 @@ def _ports_of(placement: Placement) -> set[End]:
     return ports_of(placement.embedding) | ports_of(placement.destination or placement.embedding)
 
 
-def _sparing(books: Snapshot, cautious: bool) -> Callable[[Flow], bool]:
-    """Which of the flows that nobody wants are to stay."""
+def _sparing(books: Snapshot, cautious: bool) -> Callable[[int, str, str], bool]:
+    """Which of the flows and queues that nobody wants are to stay, by VLAN and MAC addresses."""
     if not (cautious or books.set_aside or books.bad_rows):
-        return lambda _: False
+        return lambda *_: False
     by_vlan = {n.placement.vlan: n for n in books.networks.values() if n.placement}
     known = functools.cache(lambda vlan: {vm.mac for vm in by_vlan[vlan].vms})
     strays = {
@@ -215,8 +239,8 @@ def _sparing(books: Snapshot, cautious: bool) -> Callable[[Flow], bool]:
         for mac in stray_macs(item, books.networks.get(item.network_id))
     }
 
-    def spares(flow: Flow) -> bool:
-        vlan, macs = vlan_of(flow), set(macs_of(flow))
+    def spares(vlan: int, source: str, destination: str) -> bool:
+        macs = {source, destination}
         if vlan in by_vlan and macs <= known(vlan):
             return False
         return cautious or vlan in books.vlans_apart or not macs.isdisjoint(strays)

@@ -4,7 +4,7 @@ import functools
 import threading
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from vne_orchestrator.compute.driver import ComputeDriver, Host, NetworkSpec, VmSpec
+from vne_orchestrator.compute.driver import ComputeDriver, Host, LinkSpec, NetworkSpec, VmSpec
 from vne_orchestrator.engine.act.jobs import Task, Work
 from vne_orchestrator.engine.decide.relocation import migrating
 from vne_orchestrator.model.network import Network, Placement
@@ -29,6 +29,12 @@ def spec_of(network: Network, boot: Collection[int] = ()) -> NetworkSpec:
             rates[near][far] = max(rates[near].get(far, 0), link.bandwidth)
     orders = filter(None, (network.order, network.update))
     disks = {node.id: node.disk or 0 for order in orders for node in order.asked.nodes}
+    links = {
+        name: tuple(
+            LinkSpec(vms[peer], rate, hosts[peer] == hosts[name]) for peer, rate in its.items()
+        )
+        for name, its in rates.items()
+    }
     return NetworkSpec(
         id=network.id,
         name=network.name,
@@ -42,8 +48,9 @@ def spec_of(network: Network, boot: Collection[int] = ()) -> NetworkSpec:
                 vm=vms[name],
                 host=hosts[name],
                 boot=vms[name].serial in boot and not vms[name].has_run,
-                rate=sum(rates[name].values()),
-                peers=tuple(vms[peer] for peer in rates[name]),
+                rate=sum(each.rate for each in links[name] if not each.is_inner)
+                + _inner_rate(network, name),
+                links=links[name],
                 asked_disk=disks[name],
                 owner=network.key_owners.get(name),
             )
@@ -82,6 +89,14 @@ def moving(network: Network, may_start: bool) -> Iterator[Work]:
             yield Work(Task.MIGRATE, (node, host), network.owner.project_id, run, may_start)
 
 
+def _inner_rate(network: Network, node: str) -> float:
+    """Not of links that an update has yet to bring, for which no limit has been decided."""
+    vm = network.placed.vms.get(node)
+    return (
+        network.inner_rates.get(node, 0) if vm is None or vm.inner_limit is None else vm.inner_limit
+    )
+
+
 def _bootable(
     network: Network, placement: Placement, nodes: Iterable[str], hosts: Mapping[str, Host]
 ) -> frozenset[int]:
@@ -96,9 +111,12 @@ def _bootable(
 
 
 def _build(task: Task, network: Network, boot: frozenset[int]) -> Work:
+    inner = [
+        (rate, _inner_rate(network, node)) for node, rate in network.inner_rates.items() if rate
+    ]
     return Work(
         task,
-        (boot, network.stage is None, network.placed.vlan),
+        (boot, network.stage is None, network.placed.vlan, inner),
         network.owner.project_id,
         lambda driver, cancelled: driver.build(spec_of(network, boot), cancelled),
     )

@@ -5,16 +5,18 @@ import itertools
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from vne_orchestrator.embedding.rerouting import Breakage
 from vne_orchestrator.engine.decide import relocation, repair
 from vne_orchestrator.engine.decide.agenda import Agenda, Ground
 from vne_orchestrator.engine.decide.draft import Draft
+from vne_orchestrator.engine.observe.overbooking import Overbooked
 from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.search import tasks
 from vne_orchestrator.engine.search.workers import Search
+from vne_orchestrator.fabric.wiring import ends_of
 from vne_orchestrator.model.embedding import Decision, Embedding, Route
 from vne_orchestrator.model.network import Network
 from vne_orchestrator.model.vm import VmState, Warrant
@@ -37,6 +39,7 @@ _STRANDED, _PORTABLE = (
 class _Needs:
     network: Network  # as it was examined
     broken: dict[int, Breakage]
+    unfit: frozenset[str]  # links that its paths are to keep off
     nodes: dict[str, list[str]]  # by why they need other hosts, the most urgent first
     # Of each kind of need, what was searched for in vain, and on what ground.
     in_vain: dict[str, tuple[object, Ground]] = field(default_factory=dict)
@@ -46,7 +49,8 @@ class _Needs:
         placement = self.network.placed
         nodes = self.nodes.get(kind, ())
         subjects = [(node, placement.vms[node].heading_to) for node in nodes]
-        return placement.embedding, placement.avoided, subjects if nodes else tuple(self.broken)
+        links = tuple(self.broken), self.unfit
+        return placement.embedding, placement.avoided, subjects if nodes else links
 
     def is_due(self, kind: str, draft: Draft, again: bool) -> bool:
         basis, ground = self.in_vain.get(kind, (None, None))
@@ -57,6 +61,8 @@ class Mending:
     def __init__(self, agenda: Agenda, may_evacuate: Callable[[Draft, bool], bool]) -> None:
         """`may_evacuate` is told whether it is only asked, or the evacuation is about to be."""
         self.dead_hosts: frozenset[str] = frozenset()
+        self.overbooked: Overbooked = frozenset()
+        self.shunned: Mapping[str, frozenset[str]] = {}  # datapath ids, by network
         self.uptime = 0.0
         self._agenda = agenda
         self._may_evacuate = may_evacuate
@@ -87,7 +93,7 @@ class Mending:
             with draft.guard(needs.network.id):
                 before = needs.network
                 self._served[before.owner.project_id] += 1
-                repair.repair_routes(draft, before, needs.broken)
+                repair.repair_routes(draft, before, needs.broken, needs.unfit)
                 if draft.networks[before.id] is before:
                     needs.in_vain[_LINKS] = needs.basis(_LINKS), Ground.of(draft)
             if time.monotonic() > enough:
@@ -124,13 +130,22 @@ class Mending:
         nodes = self._misplaced(draft.view, network)
         if network.placed.avoided and network.is_at_rest and not nodes:
             network = draft.place(network, avoided=())
-        broken = repair.breakages(draft.view, network)
+        network, unfit = repair.drop_stale_paths(draft, network), self._unfit(draft.view, network)
+        broken = repair.breakages(draft.view, network, unfit)
         if not (broken or nodes):
             return None
-        needs = self._needs[network_id] = _Needs(network, broken, nodes)
+        needs = self._needs[network_id] = _Needs(network, broken, unfit, nodes)
         if earlier:
             needs.in_vain, needs.retry_at = earlier.in_vain, earlier.retry_at
         return needs
+
+    def _unfit(self, view: View, network: Network) -> frozenset[str]:
+        """Links between switches that are overbooked, or lead to one that takes no rules of it."""
+        dpids = self.shunned.get(network.id, frozenset())
+        links = view.topology.links
+        near = (link for link in links if any(end.dpid in dpids for end in ends_of(link)))
+        full = (each for each in self.overbooked if isinstance(each, str) and each in links)
+        return frozenset((*full, *(near if dpids else ())))
 
     def _leaves_the_dead(self, network: Network) -> bool:
         origins = {network.placed.embedding.nodes[n] for n in relocation.migrating(network.placed)}
@@ -160,7 +175,8 @@ class Mending:
     def _search(self, draft: Draft, needs: _Needs, again: bool) -> None:
         network, project = needs.network, needs.network.owner.project_id
         if len(needs.broken) > repair.FEW_LINKS and needs.is_due(_LINKS, draft, again):
-            mend = Search(tasks.mend, draft.ledger(network), list(needs.broken.values()))
+            ledger = repair.ledger_without(draft, network, needs.unfit)
+            mend = Search(tasks.mend, ledger, list(needs.broken.values()))
             mended = functools.partial(self._mended, needs, Ground.of(draft))
             self._agenda.start(project, mend, [network], mended)
             return

@@ -23,6 +23,16 @@ def follow(draft: Draft, network: Network, hosts: Mapping[str, str]) -> Network:
     """These nodes now run on these hosts. Their links take the paths that were booked for that,
     or are left without a path for repair to route."""
     network = draft.networks[network.id]
+    return _rewired(draft, network, _followed(draft, network, hosts))
+
+
+def _rewired(draft: Draft, before: Network, after: Network) -> Network:
+    """A port's limit depends on which of its links stay within its host."""
+    nodes = [node for node, rate in after.inner_rates.items() if rate != before.inner_rates[node]]
+    return draft.change_vms(after, nodes, wired=False)
+
+
+def _followed(draft: Draft, network: Network, hosts: Mapping[str, str]) -> Network:
     placement, destination = network.placed, network.placed.destination
     embedding, moving = _without_paths(placement.embedding, hosts), migrating(placement)
     if destination and moving.keys().isdisjoint(hosts):  # another one is still on its way
@@ -111,6 +121,7 @@ def rebuild(draft: Draft, network: Network, embedding: Embedding, warrant: Warra
         # In the same commit, or it would read as ACTIVE on a host where nothing runs yet.
         fields |= {"status": Status.DEGRADED, "reason": BEING_REBUILT}
     if rebuilt := draft.change_if_room(network, moving.values(), **fields):
+        _rewired(draft, network, draft.networks[network.id])
         kind = "evacuated" if warrant is Warrant.EVACUATED else "placed_again"
         for node, host in moving.items():
             draft.note(network, kind, f"{node} is built anew on {host}")

@@ -1,13 +1,13 @@
 """New paths for links that are broken or in the way of a drain. No VM moves here."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
-from vne_orchestrator.embedding.ledger import loads_of
+from vne_orchestrator.embedding.ledger import Ledger, loads_of
 from vne_orchestrator.embedding.rerouting import Breakage, mend_route
 from vne_orchestrator.engine.decide.draft import Draft
-from vne_orchestrator.engine.observe.view import DOWN, View
-from vne_orchestrator.model.embedding import Path, Route
+from vne_orchestrator.engine.observe.view import DOWN, NARROW, View
+from vne_orchestrator.model.embedding import Embedding, Path, Route
 from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.network import Network
 from vne_orchestrator.model.request import VirtualLink
@@ -17,7 +17,7 @@ FEW_LINKS = 16
 
 
 def dead_link(view: View, path: Path) -> str | None:
-    return next((link for link in path.links if view.link_status(link) == DOWN), None)
+    return next((link for link in path.links if view.link_status(link) in (DOWN, NARROW)), None)
 
 
 def working_paths(view: View, route: Route) -> list[Path]:
@@ -29,21 +29,42 @@ def lacks_protection(link: VirtualLink, paths: list[Path]) -> bool:
     return bool(link.protected) and len(paths) == 1 and len(paths[0].links) > 2
 
 
-def is_in_the_way(view: View, route: Route) -> bool:
-    """Whether it crosses something drained, other than the access links that go with a host."""
-    return bool(view.drains) and any(
-        view.is_drained(*view.ends(link))
+def is_in_the_way(view: View, route: Route, unfit: Set[str] = frozenset()) -> bool:
+    """Whether it crosses something drained or unfit, other than its hosts' access links."""
+    return bool(view.drains or unfit) and any(
+        link in unfit or view.is_drained(*view.ends(link))
         for path in (*route.paths, route.backup)
         if path
         for link in path.links[1:-1]
     )
 
 
-def breakages(view: View, network: Network) -> dict[int, Breakage]:
-    """By the link's position, the widest first."""
+def drop_stale_paths(draft: Draft, network: Network) -> Network:
+    """Those that end at a port where the inventory no longer has their host.
+
+    They go even if no other is found: they lead to a stranger, and hold the room of another host.
+    """
+    embedding, plugs = network.placed.embedding, draft.view.access_links
+    stale = {link for host, link in _plugs(embedding) if plugs.get(host, link) != link}
+    if not stale:
+        return network
+    links = tuple(
+        Route(source=route.source, target=route.target, paths=())
+        if any(link in stale for link, _ in route.loads())
+        else route
+        for route in embedding.links
+    )
+    draft.note(network, "recabled", "the inventory has one of its hosts on another port")
+    return draft.place(network, embedding=dataclasses.replace(embedding, links=links))
+
+
+def breakages(view: View, network: Network, unfit: Set[str] = frozenset()) -> dict[int, Breakage]:
+    """By the link's position, the widest first. `unfit` links work, but are to be left."""
     embedding = network.placed.embedding
     if _is_routed(network) and not any(
-        view.link_status(link) == DOWN or (view.drains and view.is_drained(*view.ends(link)))
+        view.link_status(link) in (DOWN, NARROW)
+        or link in unfit
+        or (view.drains and view.is_drained(*view.ends(link)))
         for link in loads_of(embedding)
     ):
         return {}
@@ -52,14 +73,24 @@ def breakages(view: View, network: Network) -> dict[int, Breakage]:
         route = embedding.links[index]
         working = working_paths(view, route)
         broken = not working or lacks_protection(link, working)
-        if broken or is_in_the_way(view, route):
+        if broken or is_in_the_way(view, route, unfit):
             hosts = embedding.nodes[link.source], embedding.nodes[link.target]
             found[index] = Breakage(link, hosts, route, working, broken)
     return found
 
 
-def repair_routes(draft: Draft, network: Network, broken: Mapping[int, Breakage]) -> None:
-    ledger = draft.ledger(network)
+def ledger_without(draft: Draft, network: Network, unfit: Set[str]) -> Ledger:
+    """These links have no room in it, even once the network has given back its own."""
+    ledger, own = draft.ledger(network), loads_of(network.placed.embedding)
+    for link in ledger.link_index.keys() & unfit:
+        ledger.free_bandwidth[ledger.link_index[link]] = -1 - own.get(link, 0)
+    return ledger
+
+
+def repair_routes(
+    draft: Draft, network: Network, broken: Mapping[int, Breakage], unfit: Set[str]
+) -> None:
+    ledger = ledger_without(draft, network, unfit)
     take_routes(draft, network, broken, [mend_route(ledger, each) for each in broken.values()])
 
 
@@ -85,6 +116,13 @@ def take_routes(
         way = " > ".join(route.paths[0].nodes)
         draft.note(network, kinds[index], f"{route.source}-{route.target} now takes {way}")
     return True
+
+
+@remembered
+def _plugs(embedding: Embedding) -> set[tuple[str, str]]:
+    """Each host with the access link that paths have for it."""
+    paths = (path for route in embedding.links for path in route.paths if path.links)
+    return {(path.nodes[end], path.links[end]) for path in paths for end in (0, -1)}
 
 
 @remembered

@@ -42,11 +42,35 @@ def _take_note(draft: Draft, network: Network, node: str, server: Server) -> Non
     vm = network.placed.vms[node]
     if (vm.held, vm.keeps_disk) != (server.held, server.outlives_host):
         draft.change_vms(network, [node], held=server.held, keeps_disk=server.outlives_host)
+    if vm.wired and not network.stage:
+        _check_port(draft, network, node, server)
     before = server.flavor and _flavors(network.request)[node]
     if before and before != server.flavor:
         draft.note(network, "vm_resized", f"{node} was resized from {before} to {server.flavor}")
         update = network.update and _resized(network.update, node, server)
         draft.change(network, order=_resized(network.order, node, server), update=update)
+
+
+def _check_port(draft: Draft, network: Network, node: str, server: Server) -> None:
+    """What is ours is set up again. A port that someone has disabled or detached is left so."""
+    vm, fault, is_miswired = network.placed.vms[node], server.port_fault, server.is_miswired
+    if not fault and server.admits is not None and network.placed.cidr not in server.admits:
+        peers = (network.placed.vms[peer] for peer in _peers(network.request)[node])
+        if any(f"{peer.address}/32" not in server.admits for peer in peers):
+            fault, is_miswired = "has a security group that does not admit its peers", True
+    if is_miswired or fault != vm.port_fault:
+        draft.change_vms(network, [node], port_fault=fault, wired=not is_miswired)
+    if is_miswired and not (fault and fault == vm.port_fault):
+        draft.note(network, "port_drifted", f"the port of {node} is set up again")
+
+
+@remembered
+def _peers(request: Request) -> dict[str, list[str]]:
+    peers: dict[str, list[str]] = {node.id: [] for node in request.nodes}
+    for link in request.links:
+        peers[link.source].append(link.target)
+        peers[link.target].append(link.source)
+    return peers
 
 
 @remembered

@@ -9,13 +9,26 @@ from oslo_config import cfg
 
 from vne_orchestrator.compute.driver import CloudUnavailable, ComputeDriver, Finding, load_driver
 from vne_orchestrator.db import schema
-from vne_orchestrator.engine.parts import open_controller, open_database
+from vne_orchestrator.engine.diagnose.health import absence
+from vne_orchestrator.engine.observe.view import NARROW, View
+from vne_orchestrator.engine.parts import (
+    enforcement_of,
+    open_controller,
+    open_database,
+    open_ovsdbs,
+)
 from vne_orchestrator.fabric.controller import Controller, ControllerError
+from vne_orchestrator.fabric.ovsdb import read_all
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, ends_of
 from vne_orchestrator.formats.files import load
 from vne_orchestrator.model.errors import Failure, InvalidInput
 from vne_orchestrator.model.inventory import Inventory
+
+_METERS_ALONE = (
+    "no link takes more than it booked over time, but a neighbour that bursts can cost a link "
+    "frames for up to a second each time"
+)
 
 
 def run(conf: cfg.ConfigOpts) -> Iterator[tuple[str, list[Finding]]]:
@@ -47,6 +60,9 @@ def run(conf: cfg.ConfigOpts) -> Iterator[tuple[str, list[Finding]]]:
         switches = {dpid: names.get(dpid, dpid) for dpid in topology.switches}
         yield "switch features", list(_features(controller, switches, conf.fabric.rule_ids))
         yield _fail_modes(switches)
+        view = View(inventory, topology, {}, (), enforcement_of(conf))
+        yield "cables", list(_cables(view))
+        yield _queues(conf, view)
     try:
         driver = load_driver(conf.compute.driver, conf, inventory, deployment)
         yield "compute hosts", list(_hosts(driver))
@@ -93,6 +109,44 @@ def _against_discovery(inventory: Inventory, topology: Topology) -> Iterator[Fin
             yield f"no link was found on {where}", "connect the switch behind it; let LLDP pass"
         elif entry.bandwidth is None and not port.speed:
             yield f"{where} reports no speed", "give its bandwidth in the inventory"
+
+
+def _cables(view: View) -> Iterator[Finding]:
+    """The controller looks for these once a daemon has told it the MTU and some VMs."""
+    for link, state in view.topology.links.items():
+        if state == NARROW:
+            ends = " and ".join(map(view.place, ends_of(link)))
+            fault = f"the link between {ends} has an MTU below {view.topology.mtu}"
+            yield fault, "raise its MTU, or lower [fabric] mtu"
+    for reason in filter(None, (absence(view, host) for host in view.access_links)):
+        yield reason.detail, "check its cable and its bridge, or correct the inventory"
+
+
+def _queues(conf: cfg.ConfigOpts, view: View) -> tuple[str, list[Finding]]:
+    """To go without queues is a choice and no fault, so the subject says what is promised then."""
+    try:
+        servers = open_ovsdbs(conf, "")
+    except InvalidInput as error:
+        return "queues", [(str(error), "correct that setting")]
+    if not servers:
+        return f"meters alone, as [fabric] ovsdb is not set: {_METERS_ALONE}", []
+    ports, errors = read_all(servers)
+    findings = [
+        (error, "check [fabric] ovsdb, and `ovs-vsctl get-manager` there") for error in errors
+    ]
+    links = (*view.topology.links, *view.access_links.values())
+    for end in sorted({end for link in links for end in ends_of(link)} & ports.keys()):
+        if obstacle := ports[end].obstacle:
+            remedy = "give it a linux-htb QoS of its own, or none; until then it has no queues"
+            findings.append((f"{view.place(end)} {obstacle}", remedy))
+    unserved = view.topology.switches.keys() - {end.dpid for end in ports}
+    if unserved and not errors:
+        names = ", ".join(sorted(view.switch_names[dpid] for dpid in unserved))
+        return (
+            f"queues, but for {names}, which no [fabric] ovsdb has: there {_METERS_ALONE}",
+            findings,
+        )
+    return "queues", findings
 
 
 def _features(controller: Controller, switches: dict[str, str], ids: range) -> Iterator[Finding]:

@@ -7,26 +7,37 @@ from vne_orchestrator.engine.act.rules import Programming
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.relocation import BEING_REBUILT
 from vne_orchestrator.engine.decide.repair import breakages, dead_link
-from vne_orchestrator.engine.observe.view import DOWN, View
-from vne_orchestrator.fabric.wiring import switches_of
-from vne_orchestrator.model.embedding import Reason
+from vne_orchestrator.engine.observe.books import held_by
+from vne_orchestrator.engine.observe.overbooking import Overbooked
+from vne_orchestrator.engine.observe.view import DOWN, NARROW, View
+from vne_orchestrator.fabric.wiring import ends_of, switches_of
+from vne_orchestrator.model.embedding import Reason, Route
 from vne_orchestrator.model.network import Network, Status
+from vne_orchestrator.model.quantities import HOST_RESOURCES
 from vne_orchestrator.model.vm import Server
 
 
 def assess(
-    draft: Draft, programming: Programming, network: Network, servers: Sequence[Server]
+    draft: Draft,
+    programming: Programming,
+    network: Network,
+    servers: Sequence[Server],
+    overbooked: Overbooked,
 ) -> None:
     """Make a placed network ACTIVE or DEGRADED, unless work on it is still in progress."""
-    first_build, refused = network.status is Status.BUILDING, programming.refusal(network)
-    if first_build and refused:
+    first_build = network.status is Status.BUILDING
+    if first_build and (refused := programming.stalls.final_refusal(network)):
         draft.change(network, failure=refused)
         return
     placement = network.placed
     in_progress = first_build or network.status is Status.UPDATING
     if in_progress and not (placement.is_built or network.failure or network.update):
         return
-    reason = next(troubles(draft.view, network, servers), refused)
+    reason = next(troubles(draft.view, network, servers, overbooked), None)
+    if reason is None or reason.code == "unprotected":
+        reason = programming.trouble(draft.view, network) or reason
+    if first_build and reason and reason.code == "rules_refused":
+        return  # a way around is being looked for
     if network.update:
         draft.change(network, reason=reason)
         return
@@ -43,7 +54,9 @@ def assess(
         draft.note(network, "active", "the VMs run and every switch has the rules")
 
 
-def troubles(view: View, network: Network, servers: Sequence[Server]) -> Iterator[Reason]:
+def troubles(
+    view: View, network: Network, servers: Sequence[Server], overbooked: Overbooked
+) -> Iterator[Reason]:
     """The gravest first."""
     placement = network.placed
     embedding = placement.embedding
@@ -57,20 +70,59 @@ def troubles(view: View, network: Network, servers: Sequence[Server]) -> Iterato
         for server in filter(vm.is_served_by, faulty):
             yield Reason("vm_down", f"the VM of {node} {server.fault}")
     broken = [each for _, each in sorted(breakages(view, network).items()) if each.broken]
-    for route in (each.route for each in broken if not each.working):
-        dead = [dead_link(view, path) for path in route.paths]
-        cause = "link {}-{} is down".format(*view.ends(dead[0])) if dead and dead[0] else ""
-        detail = f"{cause or 'its VM has moved'}, and no other path meets its needs"
-        yield Reason("link_down", f"{route.source}-{route.target} is cut: {detail}")
+    for node, vm in placement.vms.items():
+        if vm.port_fault:
+            yield Reason("port_down", f"the port of {node} {vm.port_fault}")
+    yield from (_cut(view, each.route) for each in broken if not each.working)
+    for host in _hosts_with_links(network) if view.topology.absent else ():
+        if reason := absence(view, host):
+            yield reason
     for dpid in sorted(switches_of(embedding)):
         if view.switch_status(dpid) == DOWN:
             name = view.switch_names.get(dpid, dpid)
             yield Reason("switch_down", f"switch {name} is not connected to the controller")
+    for resource in (
+        sorted(held_by(network).usage.keys() & overbooked, key=str) if overbooked else ()
+    ):
+        if isinstance(resource, str):
+            what = "link {}-{} has less bandwidth".format(*view.ends(resource))
+        else:
+            what = f"{resource[0]} has less {list(HOST_RESOURCES)[resource[1]]}"
+        yield Reason("overbooked", f"{what} than is booked on it")
     if not network.request.colocate and (pair := _strangers_on_one_host(network)):
         detail = "{} and {} have no link, and now share a host, where nothing keeps them apart"
         yield Reason("shared_host", detail.format(*pair))
     for link in (each.link for each in broken if each.working):
         yield Reason("unprotected", f"{link.source}-{link.target} works, but has no backup")
+
+
+def absence(view: View, host: str) -> Reason | None:
+    found = view.absence(host)
+    if found is None or view.link_status(link := view.access_links[host]) == DOWN:
+        return None
+    listed = view.place(ends_of(link)[0])
+    if found.found_at is None:
+        return Reason("host_silent", f"{listed} is up, but no VM of {host} answers there")
+    other = view.host_at(found.found_at)
+    actual = view.place(found.found_at) + (f", where the inventory has {other}" if other else "")
+    return Reason("wrong_port", f"{host} is not on {listed}: frames of its VMs arrive at {actual}")
+
+
+def _cut(view: View, route: Route) -> Reason:
+    dead = next((dead_link(view, path) for path in route.paths), None)
+    name, no_other = f"{route.source}-{route.target}", "and no other path meets its needs"
+    if dead is None:
+        return Reason("link_down", f"{name} is cut: its VM or its host has moved, {no_other}")
+    link = "link {}-{}".format(*view.ends(dead))
+    if view.link_status(dead) == NARROW:
+        cause = f"{link} has an MTU below {view.topology.mtu}"
+        return Reason("small_mtu", f"{name} loses full-size frames: {cause}, {no_other}")
+    return Reason("link_down", f"{name} is cut: {link} is down, {no_other}")
+
+
+def _hosts_with_links(network: Network) -> list[str]:
+    paths = (path for route in network.placed.embedding.links for path in route.paths if path.links)
+    return sorted({path.nodes[end] for path in paths for end in (0, -1)})
 
 
 def _strangers_on_one_host(network: Network) -> tuple[str, str] | None:

@@ -1,6 +1,8 @@
 """Looking at one network as the switches and the cloud have it right now. Nothing is changed."""
 
+import itertools
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -9,17 +11,18 @@ from vne_orchestrator.compute.driver import CloudNetwork, CloudUnavailable
 from vne_orchestrator.engine.act.specs import spec_of
 from vne_orchestrator.engine.decide.relocation import migrating
 from vne_orchestrator.engine.diagnose.health import troubles
+from vne_orchestrator.engine.diagnose.probing import lost_probes
+from vne_orchestrator.engine.observe.overbooking import overbooked
 from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.parts import Parts
-from vne_orchestrator.fabric.builder import build_rules, vlan_of
+from vne_orchestrator.fabric.builder import build_queues, build_rules, vlan_of
 from vne_orchestrator.fabric.controller import CONNECTIONS, ControllerError
-from vne_orchestrator.fabric.rules import Flow, Rule, describe
-from vne_orchestrator.fabric.wiring import hops_of
-from vne_orchestrator.model.fields import Json
+from vne_orchestrator.fabric.ovsdb import read_all
+from vne_orchestrator.fabric.queues import lacking
+from vne_orchestrator.fabric.rules import Flow, Queue, Rule, describe, rule_id_in
+from vne_orchestrator.fabric.wiring import End
 from vne_orchestrator.model.network import Network, Placement
-from vne_orchestrator.model.quantities import plain
 
-SAMPLE_TIME = 1.0
 # Rules follow a change a moment later, and those of an old path linger.
 SETTLING_TIME = 1.0
 
@@ -34,7 +37,7 @@ def differences(parts: Parts, view: View, network: Network) -> list[Difference]:
     if network.placement is None:
         return []
     placement = network.placement
-    wanted = build_rules(placement, view.topology)
+    wanted = build_rules(placement, view.topology, view.enforcement)
 
     def on_switch(dpid: str) -> list[Difference]:
         where = f"switch {view.switch_names[dpid]}"
@@ -46,10 +49,17 @@ def differences(parts: Parts, view: View, network: Network) -> list[Difference]:
 
     with ThreadPoolExecutor(CONNECTIONS) as pool:
         switches = [each for some in pool.map(on_switch, view.topology.switches) for each in some]
+    queues = list(_queues(parts, view, network))
+    if queues and parts.clock() - network.updated_at < SETTLING_TIME:
+        time.sleep(SETTLING_TIME)
+        queues = list(_queues(parts, view, network))
+    found = troubles(view, network, (), overbooked(view, parts.books.read()))
     return [
-        *(Difference("substrate", reason.detail) for reason in troubles(view, network, ())),
+        *(Difference("substrate", reason.detail) for reason in found),
         *switches,
+        *queues,
         *(Difference("cloud", detail) for detail in _in_cloud(parts, network)),
+        *itertools.starmap(Difference, lost_probes(parts, view, network)),
     ]
 
 
@@ -67,8 +77,30 @@ def _on_switch(parts: Parts, dpid: str, placement: Placement, wanted: list[Rule]
             yield f"altered: {describe(found)}; should be {describe(rule)}"
     ids = {each for pair in placement.rule_ids for each in pair}
     for rule in held.values():
-        if vlan_of(rule) == placement.vlan if isinstance(rule, Flow) else rule.id in ids:
+        if vlan_of(rule) == placement.vlan if isinstance(rule, Flow) else rule_id_in(rule) in ids:
             yield f"left over: {describe(rule)}"
+
+
+def _queues(parts: Parts, view: View, network: Network) -> Iterator[Difference]:
+    """Ports that can have none are not this network's fault, and `vne-manage check` names them."""
+    wanted: dict[End, dict[int, Queue]] = defaultdict(dict)
+    for index in range(len(network.placed.rule_ids)) if parts.ovsdbs else ():
+        for end, queue in build_queues(network.id, network.placed, index).items():
+            wanted[end][queue.id] = queue
+    ports, errors = read_all(parts.ovsdbs)
+    if not wanted.keys() <= ports.keys():
+        yield from (Difference("queues", f"cannot be read: {error}") for error in errors)
+    for end, port in ports.items():
+        if end in view.speeds and not port.obstacle:
+            own = wanted.get(end, {})
+            for queue in lacking(port, own.values()):
+                fault = "altered" if queue.id in port.ours else "missing"
+                yield Difference(
+                    view.place(end), f"{fault}: queue {queue.id} of {queue.rate} kbit/s"
+                )
+            for number, queue in port.ours.items():
+                if queue.network == network.id and number not in own:
+                    yield Difference(view.place(end), f"left over: queue {number}")
 
 
 def _in_cloud(parts: Parts, network: Network) -> Iterator[str]:
@@ -93,51 +125,3 @@ def _in_cloud(parts: Parts, network: Network) -> Iterator[str]:
     for server in servers:
         if not any(vm.is_served_by(server) for vm in network.vms):
             yield f"a VM on {server.host} belongs to no node"
-
-
-def traffic(parts: Parts, network: Network) -> list[Json]:
-    """For each direction of each link: its meter's rates over `SAMPLE_TIME`, and its totals."""
-    if network.placement is None:
-        return []
-    rows: list[tuple[Json, str | None, int]] = []
-    routes = network.placement.embedding.links
-    for link, route, ids in zip(
-        network.request.links, routes, network.placement.rule_ids, strict=True
-    ):
-        switches = [hop.dpid for path in route.paths for hop in hops_of(path)]
-        source, target = link.source, link.target
-        for meter in ids:
-            row: Json = {"source": source, "target": target, "reserved": plain(link.bandwidth)}
-            rows.append((row, switches[0] if switches else None, meter))
-            source, target, switches = target, source, switches[::-1]
-
-    def sample() -> dict[str, tuple[float, dict[int, Json]]]:
-        found = {}
-        for dpid in filter(None, {dpid for _, dpid, _ in rows}):
-            try:
-                counters = parts.controller.counters(dpid)
-            except ControllerError:
-                continue
-            found[dpid] = time.monotonic(), counters
-        return found
-
-    before = sample()
-    time.sleep(SAMPLE_TIME if before else 0)
-    after = sample()
-    for row, dpid, meter in rows:
-        row |= dict.fromkeys(("rate", "drop_rate", "packets", "dropped_packets"))
-        if dpid in before and dpid in after:
-            (began, first), (ended, last) = before[dpid], after[dpid]
-            if meter in first and meter in last:
-                row |= _rates(first[meter], last[meter], ended - began)
-    return [row for row, _, _ in rows]
-
-
-def _rates(first: Json, last: Json, seconds: float) -> Json:
-    offered, dropped = (max(last[key] - first[key], 0) for key in ("bytes", "dropped_bytes"))
-    return {
-        "rate": round(max(offered - dropped, 0) * 8 / seconds / 1e6, 3),
-        "drop_rate": round(dropped * 8 / seconds / 1e6, 3),
-        "packets": last["packets"] - last["dropped_packets"],
-        "dropped_packets": last["dropped_packets"],
-    }

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from vne_orchestrator.compute.driver import CloudUnavailable, ComputeDriver, Survey
 from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.fabric.controller import Controller, ControllerError
+from vne_orchestrator.fabric.enforcement import Enforcement
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.model.network import Drain
 
@@ -30,6 +31,7 @@ class Observer:
         self,
         controller: Controller,
         driver: ComputeDriver,
+        enforcement: Enforcement,
         monotonic: Callable[[], float],
         on_news: Callable[[], None],
     ) -> None:
@@ -38,6 +40,7 @@ class Observer:
         self.surveys_begun = 0
         self._controller = controller
         self._driver = driver
+        self._enforcement = enforcement
         self._monotonic = monotonic
         self._on_news = on_news
         self._hurried = threading.Event()
@@ -107,7 +110,8 @@ class Observer:
             or view.topology is not topology
             or (view.hosts, view.drains) != (hosts, drains)
         ):
-            view = self._view = View(self._driver.inventory, topology, hosts, drains)
+            inventory = self._driver.inventory
+            view = self._view = View(inventory, topology, hosts, drains, self._enforcement)
         return view
 
     def _report(self, source: str, error: Exception | None) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 
 from vne_orchestrator.compute.driver import Host
 from vne_orchestrator.embedding.ledger import Ledger
-from vne_orchestrator.fabric.topology import Topology
+from vne_orchestrator.fabric.enforcement import Enforcement
+from vne_orchestrator.fabric.topology import Absence, Topology
 from vne_orchestrator.fabric.wiring import End, ends_of, link_id
 from vne_orchestrator.model.inventory import Inventory, InventoryPort
 from vne_orchestrator.model.network import Drain
@@ -13,6 +14,7 @@ from vne_orchestrator.model.quantities import HOST_RESOURCES, milli
 from vne_orchestrator.model.substrate import Substrate, SubstrateLink, SubstrateNode
 
 UP, DOWN, UNKNOWN, DISABLED = "UP", "DOWN", "UNKNOWN", "DISABLED"
+NARROW = "NARROW"  # a link that loses full-size frames
 
 
 class View:
@@ -22,7 +24,9 @@ class View:
         topology: Topology,
         hosts: Mapping[str, Host],
         drains: tuple[Drain, ...],
+        enforcement: Enforcement,
     ) -> None:
+        self.enforcement = enforcement
         self.inventory = inventory
         self.topology = topology
         self.hosts = hosts
@@ -43,7 +47,7 @@ class View:
 
     def with_drains(self, *drains: Drain) -> "View":
         """The same world with these drains in place of its own."""
-        return View(self.inventory, self.topology, self.hosts, drains)
+        return View(self.inventory, self.topology, self.hosts, drains, self.enforcement)
 
     def link_status(self, link: str) -> str:
         """Of any link that a path names, whether or not the controller remembers it."""
@@ -68,6 +72,17 @@ class View:
         link = self.access_links.get(host)
         port = self.topology.port(ends_of(link)[0]) if link else None
         return port is not None and not port.up
+
+    def absence(self, host: str) -> Absence | None:
+        """If none of its VMs answers at the port where the inventory has it."""
+        link = self.access_links.get(host) if self.topology.absent else None
+        return self.topology.absent.get(ends_of(link)[0]) if link else None
+
+    def place(self, end: End) -> str:
+        return f"port {end.port} of {self.switch_names.get(end.dpid, end.dpid)}"
+
+    def host_at(self, end: End) -> str | None:
+        return self._host_at.get(end)
 
     def ends(self, link: str) -> tuple[str, str]:
         """The names of the nodes that a link joins."""
@@ -110,6 +125,18 @@ class View:
         return Substrate(nodes=tuple(self._nodes()), links=tuple(links))
 
     @functools.cached_property
+    def speeds(self) -> dict[End, int]:
+        """Of each port of a switch that takes our orders: kbit/s of its wire, or 0 if unknown."""
+        links = (*self.topology.links, *self.access_links.values())
+        known = {end: milli(self._speed(link)) for link in links for end in ends_of(link)}
+        return {
+            End(dpid, name): known.get(End(dpid, name), 0)
+            for dpid, switch in self.topology.switches.items()
+            if dpid not in self.topology.foreign
+            for name in switch.ports
+        }
+
+    @functools.cached_property
     def blank_ledger(self) -> Ledger:
         """What new paths and VMs may use, with nothing of ours booked. Copy it before booking."""
         links = tuple(link for link in self.substrate.links if self._is_usable(link))
@@ -125,6 +152,8 @@ class View:
                 self.host_status(name) == UP
                 and access_link in ledger.link_index
                 and not self.host_is_drained(name)
+                # Silence alone does not count: a tenant could bring that about.
+                and not ((absence := self.absence(name)) and absence.found_at)
             )
             if host := self.hosts.get(name):
                 for column, resource in enumerate(HOST_RESOURCES):
@@ -161,15 +190,20 @@ class View:
             yield SubstrateNode(id=name, cpu=host.cpu, ram=host.ram, disk=host.disk, zone=host.zone)
 
     def _link(self, link: str) -> SubstrateLink:
-        ends = ends_of(link)
-        listed = [self._ports[end] for end in ends if end in self._ports]
-        stated = [port.bandwidth for port in listed if port.bandwidth is not None]
-        speeds = [port.speed / 1000 for port in map(self.topology.port, ends) if port]
         source, target = self.ends(link)
+        latencies = (port.latency for port in self._listed(link) if port.latency is not None)
         return SubstrateLink(
             id=link,
             source=source,
             target=target,
-            bandwidth=min(stated or speeds or [0]),
-            latency=max((p.latency for p in listed if p.latency is not None), default=None),
+            bandwidth=self.enforcement.bookable(self._speed(link)),
+            latency=max(latencies, default=None),
         )
+
+    def _speed(self, link: str) -> float:
+        stated = [port.bandwidth for port in self._listed(link) if port.bandwidth is not None]
+        speeds = [port.speed / 1000 for port in map(self.topology.port, ends_of(link)) if port]
+        return min(stated or speeds or [0])
+
+    def _listed(self, link: str) -> list[InventoryPort]:
+        return [self._ports[end] for end in ends_of(link) if end in self._ports]

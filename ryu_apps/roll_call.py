@@ -1,0 +1,118 @@
+"""Whether each host is behind the port that the inventory names, by asking its VMs.
+
+A host answers nothing itself, so the daemon names a few VMs of each as its witnesses. Like the
+topology, this takes the time as an argument and sends nothing.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+End = tuple[int, str]
+
+# A VM that has never answered may be booting, and says nothing of its host for this long.
+BOOT_TIME = 300.0
+MISSED_CALLS = 4
+# A host that does not answer is looked for on all other ports, with this many frames a second for
+# the whole fabric, and ever more seldom.
+SEARCH_RATE, LONGEST_PAUSE = 500, 20.0
+
+
+class Witness(NamedTuple):
+    vlan: int
+    mac: str
+    address: str
+
+
+@dataclass
+class _Host:
+    due: dict[Witness, float] = field(default_factory=dict)  # from when each should answer
+    answers: Witness | None = None  # the last that did
+    missed: int = 0  # calls, counting the one that is under way
+    asked_since: float = 0.0  # in vain
+    search_at: float = 0.0
+    is_silent: bool = False
+    elsewhere: tuple[str, End] | None = None  # a witness's address, and where it answered
+
+
+class RollCall:
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
+        self._hosts: dict[End, _Host] = {}
+        self._homes: dict[str, tuple[End, Witness]] = {}  # by MAC address
+        self._search_at = 0.0
+
+    def expect(
+        self, hosts: Mapping[End, Iterable[Witness]], are_all: bool, now: float
+    ) -> list[tuple[End, Witness]]:
+        """Replaces the witnesses of these hosts. Returns the new ones, to be asked at once."""
+        new: list[tuple[End, Witness]] = []
+        for end in hosts.keys() | (self._hosts.keys() if are_all else ()):
+            host = self._hosts.pop(end, _Host())
+            before = host.due
+            host.due = {each: before.get(each, now + BOOT_TIME) for each in hosts.get(end, ())}
+            for gone in before.keys() - host.due.keys():
+                if self._homes.get(gone.mac) == (end, gone):
+                    del self._homes[gone.mac]
+            self._homes |= {each.mac: (end, each) for each in host.due}
+            new += ((end, each) for each in host.due if each not in before)
+            if host.elsewhere and all(each.mac != host.elsewhere[0] for each in host.due):
+                host.elsewhere, host.search_at = None, now
+            if before.keys().isdisjoint(host.due):
+                host = _Host(host.due)
+            if host.due:
+                self._hosts[end] = host
+        return new
+
+    def call(
+        self, ports: Iterable[End], everywhere: Callable[[], Iterable[End]], now: float
+    ) -> list[tuple[End, Witness]]:
+        """Whom to ask where, in a round for the hosts at these ports."""
+        questions: list[tuple[End, Witness]] = []
+        for end in filter(self._hosts.__contains__, ports):
+            host = self._hosts[end]
+            if not host.missed:
+                host.asked_since, host.search_at = now, now
+            is_overdue = host.missed >= MISSED_CALLS and now - host.asked_since >= self._timeout
+            host.is_silent = is_overdue and min(host.due.values()) <= now
+            is_known = not host.missed and host.answers in host.due
+            questions += ((end, each) for each in host.due if each == host.answers or not is_known)
+            if host.missed and not host.elsewhere and now >= max(host.search_at, self._search_at):
+                witness = list(host.due)[host.missed % len(host.due)]
+                others = [(other, witness) for other in everywhere() if other != end]
+                questions += others
+                host.search_at = now + min(now - host.asked_since, LONGEST_PAUSE)
+                self._search_at = max(self._search_at, now - 1) + len(others) / SEARCH_RATE
+            host.missed += 1
+        return questions
+
+    def answered(self, end: End, mac: str) -> bool:
+        """True if that may change the findings."""
+        if mac not in self._homes:
+            return False
+        home, witness = self._homes[mac]
+        host = self._hosts[home]
+        host.due[witness] = 0
+        if end == home:
+            had_finding = host.is_silent or host.elsewhere is not None
+            self._hosts[home] = _Host(host.due, witness)
+            return had_finding
+        is_news = host.missed > 1 and host.elsewhere is None
+        if is_news:
+            host.elsewhere = mac, end
+        return is_news
+
+    def findings(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "port": _text(end),
+                "vm": host.elsewhere and host.elsewhere[0],
+                "found_at": host.elsewhere and _text(host.elsewhere[1]),
+            }
+            for end, host in sorted(self._hosts.items(), key=lambda item: item[0])
+            if host.is_silent or host.elsewhere
+        ]
+
+
+def _text(end: End) -> list[str]:
+    return [f"{end[0]:016x}", end[1]]

@@ -1,0 +1,112 @@
+"""What a network's links carry and lose, from the switches' counters."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from vne_orchestrator.engine.parts import Parts
+from vne_orchestrator.fabric.builder import build_queues
+from vne_orchestrator.fabric.controller import ControllerError
+from vne_orchestrator.fabric.rules import FRAME_METERS
+from vne_orchestrator.fabric.wiring import End, hops_of
+from vne_orchestrator.model.fields import Json
+from vne_orchestrator.model.network import Network
+from vne_orchestrator.model.quantities import plain
+
+SAMPLE_TIME = 1.0
+_OF_METERS = "rate", "drop_rate", "packets", "dropped_packets"
+_OF_QUEUES = "queue_drop_rate", "queue_dropped_packets"
+
+
+class _Direction(NamedTuple):
+    names: Json
+    dpid: str | None  # of its meters
+    meter: int
+    queues: list[tuple[End, int]]
+
+
+class _Reading(NamedTuple):
+    time: float
+    packets: int  # that came to its meters
+    bytes: int
+    dropped_packets: int  # by those
+    dropped_bytes: int
+    lost_in_queues: int | None  # packets
+
+
+def traffic(parts: Parts, network: Network) -> list[Json]:
+    """For each direction of each link: its rates over `SAMPLE_TIME`, and its totals."""
+    directions = list(_directions(network)) if network.placement else []
+    before = _sample(parts, directions)
+    time.sleep(SAMPLE_TIME if any(before) else 0)
+    after, unknown = _sample(parts, directions), dict.fromkeys((*_OF_METERS, *_OF_QUEUES))
+    return [
+        each.names | unknown | (_rates(first, last) if first and last else {})
+        for each, first, last in zip(directions, before, after, strict=True)
+    ]
+
+
+def _directions(network: Network) -> Iterator[_Direction]:
+    placement = network.placed
+    for index, link in enumerate(network.request.links):
+        paths, queues = placement.embedding.links[index].paths, build_queues("", placement, index)
+        switches = [hop.dpid for path in paths for hop in hops_of(path)]
+        source, target = link.source, link.target
+        for meter in placement.rule_ids[index]:
+            sender = placement.vms[source].mac
+            yield _Direction(
+                {"source": source, "target": target, "reserved": plain(link.bandwidth)},
+                next(iter(switches), None),
+                meter,
+                [(end, queue.id) for end, queue in queues.items() if queue.source == sender],
+            )
+            source, target, switches = target, source, switches[::-1]
+
+
+def _sample(parts: Parts, directions: list[_Direction]) -> list[_Reading | None]:
+    meters, drops = {}, _queue_drops(parts, directions) if parts.ovsdbs else {}
+    for dpid in filter(None, {each.dpid for each in directions}):
+        with contextlib.suppress(ControllerError):
+            meters[dpid] = parts.controller.counters(dpid), time.monotonic()
+
+    def reading(direction: _Direction) -> _Reading | None:
+        counters, read_at = meters.get(direction.dpid or "", ({}, 0))
+        if (first := counters.get(direction.meter)) is None:
+            return None
+        second = counters.get(FRAME_METERS + direction.meter, {})
+        dropped = (first[key] + second.get(key, 0) for key in ("dropped_packets", "dropped_bytes"))
+        lost = [drops[queue] for queue in direction.queues if queue in drops]
+        counts = first["packets"], first["bytes"], next(dropped), next(dropped)
+        return _Reading(read_at, *counts, sum(lost) if lost else None)
+
+    return list(map(reading, directions))
+
+
+def _queue_drops(parts: Parts, directions: list[_Direction]) -> dict[tuple[End, int], int]:
+    switches = topology.switches if (topology := parts.observer.topology) else {}
+    drops = {}
+    dpids = {end.dpid for each in directions for end, _ in each.queues}
+    for dpid in dpids & switches.keys():
+        names = {port.number: name for name, port in switches[dpid].ports.items()}
+        with contextlib.suppress(ControllerError):
+            for (port, queue), count in parts.controller.queue_drops(dpid).items():
+                drops[End(dpid, names.get(port, "")), queue] = count
+    return drops
+
+
+def _rates(first: _Reading, last: _Reading) -> Json:
+    def mbits(octets: float) -> float:
+        return round(max(octets, 0) * 8 / (last.time - first.time) / 1e6, 3)
+
+    dropped = max(last.dropped_bytes - first.dropped_bytes, 0)
+    passed = last.bytes - first.bytes - dropped
+    packets = last.packets - last.dropped_packets
+    rates = mbits(passed), mbits(dropped), packets, last.dropped_packets
+    found: Json = dict(zip(_OF_METERS, rates, strict=True))
+    if first.lost_in_queues is not None and last.lost_in_queues is not None:
+        # A queue counts only the packets that it drops, which are taken to be of the usual size.
+        size = passed / max(packets - (first.packets - first.dropped_packets), 1)
+        lost = mbits((last.lost_in_queues - first.lost_in_queues) * size), last.lost_in_queues
+        found.update(zip(_OF_QUEUES, lost, strict=True))
+    return found
