@@ -62,7 +62,7 @@ class Fabric:
         }
         with self._editing() as topology:
             topology.set_mtu(int(order["mtu"]), now := time.monotonic())
-            new = topology.roll_call.expect(hosts, order["are_all"], now)
+            new = topology.roll_call.expect(hosts, order["are_all"], now + order["boot_time"])
             topology.review_hosts()
         self._ask(new)
 

@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 
 End = tuple[int, str]
 
-# A VM that has never answered may be booting, and says nothing of its host for this long.
-BOOT_TIME = 300.0
 MISSED_CALLS = 4
 # A host that does not answer is looked for on all other ports, with this many frames a second for
 # the whole fabric, and ever more seldom.
@@ -43,21 +41,24 @@ class RollCall:
         self._search_at = 0.0
 
     def expect(
-        self, hosts: Mapping[End, Iterable[Witness]], are_all: bool, now: float
+        self, hosts: Mapping[End, Iterable[Witness]], are_all: bool, due: float
     ) -> list[tuple[End, Witness]]:
-        """Replaces the witnesses of these hosts. Returns the new ones, to be asked at once."""
+        """Replaces the witnesses of these hosts. Returns the new ones, to be asked at once.
+
+        One that has never answered may be booting, and its silence says nothing until it is `due`.
+        """
         new: list[tuple[End, Witness]] = []
         for end in hosts.keys() | (self._hosts.keys() if are_all else ()):
             host = self._hosts.pop(end, _Host())
             before = host.due
-            host.due = {each: before.get(each, now + BOOT_TIME) for each in hosts.get(end, ())}
+            host.due = {each: before.get(each, due) for each in hosts.get(end, ())}
             for gone in before.keys() - host.due.keys():
                 if self._homes.get(gone.mac) == (end, gone):
                     del self._homes[gone.mac]
             self._homes |= {each.mac: (end, each) for each in host.due}
             new += ((end, each) for each in host.due if each not in before)
             if host.elsewhere and all(each.mac != host.elsewhere[0] for each in host.due):
-                host.elsewhere, host.search_at = None, now
+                host.elsewhere, host.search_at = None, 0
             if before.keys().isdisjoint(host.due):
                 host = _Host(host.due)
             if host.due:

@@ -22,6 +22,8 @@ FLAVORS = {"roomy": (6, 4096, 20)}
 
 
 class FakeCloud(ComputeDriver):
+    boot_time = 0
+
     def __init__(self, inventory, step):
         super().__init__(None, inventory, "test")
         self._step = step

@@ -53,11 +53,11 @@ class FakeFabric:
     def queue_drops(self, dpid):
         return {}
 
-    def watch(self, engine, mtu, hosts, are_all):
+    def watch(self, engine, mtu, hosts, are_all, boot_time):
         self.fence(engine)
         expected = {(int(e.dpid, 16), e.port): [Witness(*w) for w in ws] for e, ws in hosts.items()}
         self._discovery.set_mtu(mtu, self._clock())
-        self._ask(self._discovery.roll_call.expect(expected, are_all, self._clock()))
+        self._ask(self._discovery.roll_call.expect(expected, are_all, self._clock() + boot_time))
         self._discovery.review_hosts()
 
     def trace(self, probes):

@@ -1,10 +1,14 @@
 """The world of fakes, as the subject of the state machine in tests/chaos.py."""
 
+import contextlib
 import dataclasses
+import itertools
+from collections import Counter
 
 import pytest
 
 from tests.disks import Disks
+from tests.functional import quiet_faults
 from tests.functional.world import World
 from vne_orchestrator.engine.safeguards import Safeguards
 from vne_orchestrator.formats.fabrics import generate
@@ -42,8 +46,10 @@ class Subject:
             *(self.restart_controller, self.wipe_switch, self.lose_vm, self.move_vm),
             *(self.kill_host, self.fill_host, self.cloud_outage, self.bus_outage, self.hide_limits),
             *(self.step_clock, self.back_up_or_restore, self.change_storage),
+            self.quiet_fault,
         ]
         self._cut, self._skew, self._restored = set(), 0, False
+        self._draw, self.causes = None, Counter()  # of DEGRADED, during quiet faults
 
     def now(self):
         """Requests that come while the clock is behind are dated by it."""
@@ -151,6 +157,10 @@ class Subject:
         """For servers that are booted from now on."""
         self._world.cloud.shared_storage = draw.random() < 0.5
 
+    def quiet_fault(self, draw):
+        """It comes after the next check, and lasts 30 s."""
+        self._draw = draw
+
     def step_clock(self, draw):
         skew = draw.choice((-HOUR, HOUR, 365 * 24 * HOUR))
         if skew < 0:
@@ -207,6 +217,47 @@ class Subject:
 
     def check(self, networks):
         self._world.check(steady=not self.disks.dead_since and self._is_quiet(networks))
+        if (draw := self._draw) and (active := [n for n in networks if n["status"] == "ACTIVE"]):
+            self._draw, world = None, self._world
+            with contextlib.ExitStack() as stack:
+                for fault in self._quiet_faults(draw, draw.choice(active)):
+                    stack.enter_context(fault)
+                world.settle(30, step=5)
+                for network in self.client.networks(all_projects=True):
+                    assert network["status"] != "ACTIVE" or world.delivers(network), network
+                    self.causes[(network["reason"] or {}).get("code")] += 1
+            self.settle()
+            networks[:] = self.client.networks(all_projects=True)
+
+    def _quiet_faults(self, draw, network):
+        """Aimed at this network. Those of switches show only once a link has to be repaired."""
+        world, cut = self._world, {end for ends in self._world.fabric.cut for end in ends}
+        ways = [path["nodes"] for route in network["embedding"]["links"] for path in route["paths"]]
+        trunks = [hop for way in ways for hop in itertools.pairwise(way[1:-1])]
+        a, b = draw.choice(trunks or [link for link in self.links if link[0] not in self.hosts])
+        plugged = {host.node: plug.node for host, plug in world.fabric.cables if host not in cut}
+        hosts = [host for host in self.hosts if host in plugged]
+        hosts.sort(
+            key=lambda host: (host not in network["embedding"]["nodes"].values(), draw.random())
+        )
+        switch, narrow = (
+            draw.choice(sorted(world.fabric.tables)),
+            quiet_faults.small_mtu(world, a, b),
+        )
+        choices = [
+            [narrow],
+            [narrow, quiet_faults.no_answers(world, switch)],
+            [narrow, quiet_faults.full_table(world, switch)],
+            [narrow, quiet_faults.no_ovsdb(world)],
+            [quiet_faults.disabled_port(world, network, draw.choice(sorted(network["vms"])))],
+        ]
+        if len(hosts) > 1:
+            choices += [
+                [quiet_faults.silence(world, hosts[0], plugged[hosts[0]])],
+                [quiet_faults.swapped(world, hosts[0], hosts[-1])],
+                [quiet_faults.recabled(world, hosts[0], hosts[-1])],
+            ]
+        return draw.choice([*choices, [quiet_faults.lowered(world, a, b, 1)]])
 
     def _is_quiet(self, networks):
         """No retry and no expiry is due in a moment."""

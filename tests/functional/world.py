@@ -280,6 +280,18 @@ class World:
                         return False
         return True
 
+    def delivers(self, network):
+        """All that ACTIVE promises, as the fakes have it."""
+        hosts, full = network["embedding"]["nodes"], self.client.substrate()["links"]
+        full = {link["id"] for link in full if link["used"] > link["bandwidth"]}
+        paths = (path for route in network["embedding"]["links"] for path in route["paths"])
+        return (
+            self.carries_all_links(network)
+            and (self.has_all_queues(network) or not self.parts.ovsdbs)
+            and all(self.cloud.answers(hosts[n], vm["mac"]) for n, vm in network["vms"].items())
+            and all(full.isdisjoint(path["links"]) for path in paths)
+        )
+
     def watch(self, *networks):
         """From now on, every single change to a switch must leave these networks' links whole."""
 
@@ -296,8 +308,7 @@ class World:
         for network in placed.values():
             assert network["status"] in ("ACTIVE", "DEGRADED"), network
             if network["status"] == "ACTIVE":
-                assert self.carries_all_links(network), network
-                assert self.has_all_queues(network) or not self.parts.ovsdbs, network
+                assert self.delivers(network), network
                 hosts = sorted(network["embedding"]["nodes"].values())
                 assert sorted(self.cloud.hosts_of(network["id"])) == hosts
                 if network is networks[-1]:

@@ -2,6 +2,7 @@
 
 import argparse
 import signal
+import statistics
 import sys
 import tempfile
 import textwrap
@@ -102,14 +103,14 @@ class Demo:
 
     def _show_bandwidth(self, shop: dict[str, Guest], studio: dict[str, Guest]) -> None:
         print("\nBandwidth")
-        for _ in range(3):  # other work on the machine can spoil a measurement
+        rates, floods = [], []
+        for _ in range(3):
             with studio["render"].flooding(studio["store"], mbits=60, seconds=10):
-                rate = shop["web"].tcp_rate(shop["db"])
-                flood = self._b.traffic("studio")[0]["rate"]
-            if (is_held := 8 <= rate <= 11.5) and 0 < flood <= 17:
-                break
+                rates.append(shop["web"].tcp_rate(shop["db"]))
+                floods.append(self._b.traffic("studio")[0]["rate"])
+        rate, flood = statistics.median(rates), statistics.median(floods)
         self._check(
-            is_held,
+            8 <= rate <= 11,
             f"TCP gets {rate:.1f} Mbit/s on web-db (10 booked) while the other tenant floods",
         )
         self._check(0 < flood <= 17, f"of that flood of 60 Mbit/s, {flood:.1f} pass (15 booked)")

@@ -167,6 +167,7 @@ class ComputeDriver(abc.ABC):
     """
 
     limits_each_link = False  # rather than each port
+    boot_time = 300.0  # seconds that a guest may need, once its server runs, to answer ARP
 
     def __init__(self, conf: Any, inventory: Inventory, deployment: str) -> None:
         self.conf = conf

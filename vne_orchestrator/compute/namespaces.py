@@ -48,6 +48,7 @@ _CONTROLLER = "02:56:4e:00:00:00/ff:ff:ff:00:00:00"  # the addresses from which 
 
 class NamespaceDriver(ComputeDriver):
     limits_each_link = True
+    boot_time = 0.0
 
     def __init__(self, conf: Any, inventory: Inventory, deployment: str) -> None:
         super().__init__(conf, inventory, deployment)

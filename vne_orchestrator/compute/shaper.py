@@ -19,7 +19,7 @@ def commands(links: Sequence[LinkSpec], overhead: int, mtu: int) -> str:
     shared = _kbits(sum(link.rate for link in links if not link.is_inner))
 
     def share(number: int, parent: str, rate: int, most: int) -> str:
-        burst = max(most * 125 // 50, 5 * frame)  # 20 ms, and at least a few frames
+        burst = max(most * 125 // 200, 2 * frame)  # 5 ms: more would come out of others' share
         return (
             f"class add dev eth0 parent {parent} classid 1:{number:x} htb rate {rate}kbit"
             f" ceil {most}kbit burst {burst} cburst {burst} quantum {frame} overhead {overhead}"

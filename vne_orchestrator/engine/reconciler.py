@@ -75,7 +75,9 @@ class Reconciler:
             Queues(parts.ovsdbs, spawn_round, parts.news.set),
             Announcements(parts.controller, self._fence.token),
         )
-        self._witnesses = Witnesses(parts.controller, self._fence.token, parts.watches_hosts)
+        self._witnesses = Witnesses(
+            parts.controller, self._fence.token, parts.watches_hosts, parts.driver.boot_time
+        )
         self._overbooking, self._port_limits = Overbooking(), PortLimits()
         self._bearings = Bearings(parts.observer, parts.pools)
         self._examined: tuple[int, object] = -1, None  # the serial, and in what circumstances

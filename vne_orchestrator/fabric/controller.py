@@ -82,13 +82,17 @@ class Controller:
         return {(each["port"], each["id"]): each["dropped_packets"] for each in queues}
 
     def watch(
-        self, engine: str, mtu: int, hosts: Mapping[End, Sequence[Witness]], are_all: bool
+        self,
+        engine: str,
+        mtu: int,
+        hosts: Mapping[End, Sequence[Witness]],
+        are_all: bool,
+        boot_time: float,
     ) -> None:
         """Has links probed at this MTU, unless it is 0, and these VMs asked at these ports."""
         listed = [end._asdict() | {"witnesses": some} for end, some in hosts.items()]
-        self._call(
-            "POST", "/v1/watch", engine, json={"mtu": mtu, "hosts": listed, "are_all": are_all}
-        )
+        body = {"mtu": mtu, "hosts": listed, "are_all": are_all, "boot_time": boot_time}
+        self._call("POST", "/v1/watch", engine, json=body)
 
     def trace(self, probes: Sequence[Probe]) -> list[tuple[list[str], bool]]:
         """For each, the datapath ids of the switches that saw it, and whether its VM answered."""

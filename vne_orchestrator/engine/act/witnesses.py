@@ -20,7 +20,10 @@ PROJECTS_ASKED = 4
 
 
 class Witnesses:
-    def __init__(self, controller: Controller, engine: str, watches_hosts: bool) -> None:
+    def __init__(
+        self, controller: Controller, engine: str, watches_hosts: bool, boot_time: float
+    ) -> None:
+        self._boot_time = boot_time
         self._controller = controller
         self._engine = engine
         self._watches_hosts = watches_hosts
@@ -39,6 +42,7 @@ class Witnesses:
             self._take_in(books, survey)
         listener = view.topology.run, survey.mtu
         are_all = listener != self._told_to
+        is_restart = self._told_to is None or self._told_to[0] != view.topology.run
         if uptime < self._retry_at or not (are_all or self._stale):
             return
         chosen = {host: self._choose(host) for host in (self._on if are_all else self._stale)}
@@ -49,7 +53,9 @@ class Witnesses:
         }
         try:
             if news or are_all:
-                self._controller.watch(self._engine, survey.mtu, news, are_all)
+                # After a restart of either side, hardly any of them will be booting.
+                boot_time = 0 if is_restart else self._boot_time
+                self._controller.watch(self._engine, survey.mtu, news, are_all, boot_time)
         except (ControllerError, FabricTaken) as error:
             LOG.warning("Cannot have links and hosts watched: %s", error)
             self._retry_at, self._told_to = uptime + RETRY, None
