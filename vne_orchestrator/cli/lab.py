@@ -10,10 +10,11 @@ from vne_orchestrator.cli import describe
 from vne_orchestrator.cli.command import FAILED, Command, Json, Show, add_capacity_defaults
 from vne_orchestrator.cli.offline import SUBSTRATE_HELP, read_substrate
 from vne_orchestrator.lab import launcher
-from vne_orchestrator.lab.folder import CloudKind, LabFolder
+from vne_orchestrator.lab.folder import CloudKind, FabricKind, LabFolder
 from vne_orchestrator.model.errors import InvalidInput, suggestion
 
 DEFAULT_TOPOLOGY = "leaf-spine:2,4,2"
+_LEAST_MTU, _MOST_MTU = 1280, 9216
 
 
 def add_lab_options(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +65,7 @@ def _status(folder: LabFolder) -> Json:
         "dashboard": f"{state.url}/dashboard/",
         "topology": state.topology,
         "controller": state.controller,
+        "datapath": state.datapath,
         "openstack": state.keystone_url is not None,
         "neutron": state.neutron,
         "guests": state.guests,
@@ -94,12 +96,30 @@ class Up(Status):
             "--topology", default=DEFAULT_TOPOLOGY, help=SUBSTRATE_HELP + " Default: %(default)s."
         )
         add_lab_options(parser)
+        parser.add_argument(
+            "--datapath",
+            choices=("kernel", "userspace"),
+            help="Open vSwitch's. Default: the kernel's if it has the module, and else userspace.",
+        )
+        parser.add_argument(
+            "--mtu",
+            type=int,
+            default=FabricKind.mtu,
+            help="Of every link, and the daemon's [fabric] mtu. Default: %(default)s.",
+        )
+        parser.add_argument(
+            "--no-queues",
+            action="store_true",
+            help="Keep OVSDB from the daemon, which then has meters alone.",
+        )
         add_capacity_defaults(parser)
 
     def document(self, args: argparse.Namespace) -> Json:
         from vne_orchestrator.formats.fabrics import is_fabric
         from vne_orchestrator.lab.blueprint import draw, with_hosts_attached
 
+        if not _LEAST_MTU <= args.mtu <= _MOST_MTU:
+            raise InvalidInput(f"--mtu must be from {_LEAST_MTU} to {_MOST_MTU}, not {args.mtu}")
         substrate = read_substrate(args.topology, args)
         blueprint = draw(substrate if is_fabric(args.topology) else with_hosts_attached(substrate))
         launcher.up(
@@ -109,6 +129,7 @@ class Up(Status):
             controller=args.controller,
             cloud=cloud_kind(args),
             say=progress(),
+            fabric=FabricKind(datapath=args.datapath, mtu=args.mtu, queues=not args.no_queues),
         )
         return super().document(args)
 

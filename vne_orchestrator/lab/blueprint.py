@@ -16,7 +16,7 @@ from vne_orchestrator.model.substrate import Substrate, SubstrateLink, Substrate
 
 _DEVICE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,14}")
 # Devices of the lab itself, and of its cloud's hosts.
-_RESERVED = ("lo", "ovs-netdev", "mgmt", "br-mgmt", "br-int", "br-tun", "br-fabric")
+_RESERVED = ("lo", "ovs-netdev", "ovs-system", "mgmt", "br-mgmt", "br-int", "br-tun", "br-fabric")
 # The access link of a host whose node has no links, in Mbit/s.
 _LONELY = 100
 

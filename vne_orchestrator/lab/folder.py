@@ -30,6 +30,13 @@ class CloudKind:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FabricKind:
+    datapath: str | None = None  # kernel or userspace; by default the best that the machine has
+    mtu: int = 1500
+    queues: bool = True  # whether the daemon is given the switches' OVSDB
+
+
+@dataclass(frozen=True, kw_only=True)
 class State:
     url: str
     keystone_url: str | None
@@ -37,6 +44,7 @@ class State:
     topology: str
     neutron: str | None = None
     guests: str = "namespaces"
+    datapath: str = "userspace"
     pid: int = 0  # of its first process, as the machine sees it
     ready: bool = False
 

@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vne_orchestrator.compute import netns
+from vne_orchestrator.lab import datapath
 from vne_orchestrator.lab.environments import environment
-from vne_orchestrator.lab.folder import API_PORT, INSIDE, CloudKind, LabFolder, State
+from vne_orchestrator.lab.folder import API_PORT, INSIDE, CloudKind, FabricKind, LabFolder, State
 from vne_orchestrator.model import extras
 from vne_orchestrator.model.errors import Failure, InvalidInput
 
@@ -72,11 +73,13 @@ def up(
     controller: str,
     cloud: CloudKind | None,
     say: Callable[[str], None],
+    fabric: FabricKind | None = None,
 ) -> State:
     from vne_orchestrator.model.fields import to_document
 
     _require_tools(cloud)
-    openstack = cloud is not None
+    openstack, fabric = cloud is not None, fabric or FabricKind()
+    chosen = datapath.choose(fabric.datapath, _clean_environment()["PATH"])
     with contextlib.ExitStack() as handed_over:
         lock = folder.claim()
         handed_over.callback(os.close, lock)
@@ -93,9 +96,11 @@ def up(
                 "keystone_url": f"{urls[1]}/v3" if openstack else None,
                 "controller": controller,
                 "topology": topology,
+                "datapath": chosen,
                 **({"neutron": cloud.neutron, "guests": cloud.guests} if cloud else {}),
             },
             "cloud": cloud and dataclasses.asdict(cloud),
+            "fabric": dataclasses.asdict(fabric),
             "blueprint": to_document(blueprint),
             "environments": environments,
             "listeners": [listener.fileno() for listener in listeners],

@@ -21,10 +21,10 @@ from vne_orchestrator.db import schema
 from vne_orchestrator.db.database import Database
 from vne_orchestrator.fabric.builder import DROP
 from vne_orchestrator.fabric.controller import Controller, ControllerError
+from vne_orchestrator.lab import classifier, datapath, switches
 from vne_orchestrator.lab import folder as places
-from vne_orchestrator.lab import switches
 from vne_orchestrator.lab.blueprint import Blueprint
-from vne_orchestrator.lab.folder import CloudKind, LabFolder, State
+from vne_orchestrator.lab.folder import CloudKind, FabricKind, LabFolder, State
 from vne_orchestrator.lab.launcher import CONTROL_SOCKET
 from vne_orchestrator.lab.processes import Argv, Processes, template
 from vne_orchestrator.lab.relay import relay
@@ -41,6 +41,7 @@ class Lab:
         self._blueprint = from_document(Blueprint, orders["blueprint"])
         self._environments = {name: Path(path) for name, path in orders["environments"].items()}
         self._cloud = orders["cloud"] and CloudKind(**orders["cloud"])
+        self._fabric = FabricKind(**orders["fabric"])
         self._processes = Processes(self._folder)
         self._database = Database(f"sqlite:///{self._folder.data}/vne.sqlite")
         self._token = secrets.token_hex(16)
@@ -52,12 +53,17 @@ class Lab:
             from vne_orchestrator.lab.cloud.control_plane import ControlPlane
 
             cloud = ControlPlane(
-                self._folder, processes, self._environments, self._blueprint, self._cloud
+                self._folder,
+                processes,
+                self._environments,
+                self._blueprint,
+                self._cloud,
+                self._fabric.mtu,
             )
         self._write_settings(cloud.daemon_settings() if cloud else "")
         say(f"Starting the controller under {self._state.controller}")
         self._start_controller()
-        switches.start_open_vswitch(processes)
+        switches.start_open_vswitch(processes, self._state.datapath)
         settings: Argv = ["--config-file", self._folder.etc / "vne.conf"]
         schema.upgrade(self._database)
         daemon: Argv = [sys.executable, "-m", "vne_orchestrator.cli.daemon", *settings]
@@ -65,7 +71,7 @@ class Lab:
             processes.start("daemon", daemon)
         say(f"Starting Mininet: {len(inventory.switches)} switches, {len(inventory.hosts)} hosts")
         processes.wait_for_port("controller", places.CONTROLLER_PORT)
-        self._mininet = switches.build_network(self._blueprint)
+        self._start_fabric(say)
         if cloud:
             cloud.start(say)
             processes.start("daemon", daemon)
@@ -74,6 +80,8 @@ class Lab:
         say("Discovering the topology")
         client = Client(f"http://127.0.0.1:{places.API_PORT}", session=self._folder.session())
         processes.wait_until(lambda: self._is_whole(client), "daemon", "controller", patience=120)
+        if self._state.datapath == datapath.USERSPACE and (pid := processes.pids()["ovs-vswitchd"]):
+            datapath.widen_send_buffer(pid)  # a socket that it opens with the first frame
         self._folder.write_state(dataclasses.replace(self._state, ready=True))
 
     def obey(self, verb: str, *arguments: str) -> Any:
@@ -102,6 +110,16 @@ class Lab:
             raise Failure(f"no virtual network {name!r} has VMs")
         return {node: vm.mac for node, vm in found[0].placement.vms.items()}
 
+    def _start_fabric(self, say: Callable[[str], None]) -> None:
+        chosen = self._state.datapath
+        is_fallback = chosen == datapath.USERSPACE and not self._fabric.datapath
+        because = ", since the kernel has no openvswitch module" if is_fallback else ""
+        say(f"The switches use the {chosen} datapath{because}")
+        self._mininet = switches.build_network(self._blueprint, chosen, self._fabric.mtu)
+        if chosen == datapath.USERSPACE:
+            ports = {plug.port for cable in self._blueprint.cables for plug in cable.ends}
+            classifier.start(switches.DATABASE_SOCKET, ports)
+
     def _write_settings(self, cloud_settings: str) -> None:
         etc, inventory = self._folder.etc, to_document(self._blueprint.inventory)
         (etc / "inventory.yaml").write_text(
@@ -114,6 +132,8 @@ class Lab:
             auth_strategy="keystone" if cloud_settings else "noauth",
             driver="openstack" if cloud_settings else "namespaces",
             survey_interval=5 if cloud_settings else 2,
+            mtu=self._fabric.mtu,
+            ovsdb=f"ovsdb = unix:{switches.DATABASE_SOCKET}\n" if self._fabric.queues else "",
         )
         (etc / "vne.conf").write_text(settings + cloud_settings)
         # Ryu's and OpenStack's environments see our code, and none of our dependencies.

@@ -1,32 +1,37 @@
 """A private Open vSwitch, and Mininet on it."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from vne_orchestrator.compute import netns
 from vne_orchestrator.lab.blueprint import Blueprint
+from vne_orchestrator.lab.datapath import KERNEL
 from vne_orchestrator.lab.folder import OPENFLOW_PORT
 from vne_orchestrator.lab.processes import Processes
+from vne_orchestrator.lab.shaping import shape
 
 RUN_DIR = Path("/run/openvswitch")
+DATABASE_SOCKET = RUN_DIR / "db.sock"
 OVS_ENVIRONMENT = dict.fromkeys(
     ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"), str(RUN_DIR)
 )
-# The userspace datapath carries less than this in all, so shaping wider links changes nothing.
-WIDEST_SHAPED = 1000
 _FIRST_HOST_DPID = 1 << 32
 
 
 def start_open_vswitch(
-    processes: Processes, run: Path = RUN_DIR, prefix: str = "", within: Sequence[str] = ()
+    processes: Processes,
+    datapath: str,
+    run: Path = RUN_DIR,
+    prefix: str = "",
+    within: Sequence[str] = (),
 ) -> None:
     """A compute host's has a folder of its own, and a command that enters the host."""
     os.environ.update(OVS_ENVIRONMENT)
     run.mkdir(parents=True)
     env, server = dict.fromkeys(OVS_ENVIRONMENT, str(run)), f"{prefix}ovsdb-server"
-    database, socket = run / "conf.db", run / "db.sock"
+    database, socket = run / "conf.db", run / DATABASE_SOCKET.name
     processes.run(server, ["ovsdb-tool", "create", database], env)
     processes.start(server, [*within, "ovsdb-server", database, f"--remote=punix:{socket}"], env)
     processes.wait_until(socket.exists, server)
@@ -34,11 +39,13 @@ def start_open_vswitch(
     # It forwards every frame, so it should not wait for the processors. Where Linux shares them
     # out by session, that takes a session of its own.
     favoured = ["sh", "-c", 'echo -10 >/proc/self/autogroup; exec nice -n -10 "$@"', "sh"]
-    command = [*within, *favoured, "ovs-vswitchd", "--disable-system", "--pidfile"]
+    command = [*within, *favoured, "ovs-vswitchd", "--pidfile"]
+    if datapath != KERNEL:
+        command.append("--disable-system")
     processes.start(f"{prefix}ovs-vswitchd", [*command], env, own_session=True)
 
 
-def build_network(blueprint: Blueprint) -> Any:
+def build_network(blueprint: Blueprint, datapath: str, mtu: int) -> Any:
     """A compute host is a learning bridge that tags VLANs, as Neutron's bridges are."""
     from mininet.net import Mininet
     from mininet.node import OVSSwitch, RemoteController
@@ -54,7 +61,7 @@ def build_network(blueprint: Blueprint) -> Any:
     Mininet.inited = True  # or it would raise limits in the sysctls of the whole machine
     network = Mininet(controller=Controller, build=False)
     network.addController("c0", ip="127.0.0.1", port=OPENFLOW_PORT)
-    common = {"datapath": "user", "batch": True}
+    common = {"datapath": "kernel" if datapath == KERNEL else "user", "batch": True}
     for switch in blueprint.inventory.switches:
         network.addSwitch(
             blueprint.bridges[switch.id], dpid=switch.dpid, failMode="secure", **common
@@ -72,34 +79,14 @@ def build_network(blueprint: Blueprint) -> Any:
             intfName1=near.port,
             intfName2=far.port,
         )
+    widths = {plug: cable.bandwidth for cable in blueprint.cables for plug in cable.ends}
+    netns.ip(None, *(f"link set dev {plug.port} mtu {mtu}" for plug in widths))
     network.start()
-    shape({plug.port: cable.bandwidth for cable in blueprint.cables for plug in cable.ends})
+    hosts = {host.id for host in blueprint.inventory.hosts}
+    for nics in (False, True):
+        ports = {plug.port: width for plug, width in widths.items() if (plug.node in hosts) == nics}
+        shape(ports, datapath, nics=nics)
     return network
-
-
-def shape(
-    widths: Mapping[str, float], vsctl: Callable[..., str] = netns.vsctl, within: Sequence[str] = ()
-) -> None:
-    """`widths` are Mbit/s, by port."""
-    rates = {
-        port: max(round(width * 1000), 8)
-        for port, width in widths.items()
-        if width <= WIDEST_SHAPED
-    }
-    if not rates:
-        return
-    hands_off = ["--", "--id=@ours", "create", "QoS", "type=linux-noop"]
-    vsctl(
-        *hands_off, *(word for port in rates for word in ("--", "set", "Port", port, "qos=@ours"))
-    )
-    # The short queue matters: all ports share one socket buffer, which a long one would fill.
-    commands = (
-        f"qdisc replace dev {port} root handle 1: htb default 1\n"
-        f"class add dev {port} parent 1: classid 1:1 htb rate {rate}kbit burst 15k quantum 1600\n"
-        f"qdisc add dev {port} parent 1:1 pfifo limit 30\n"
-        for port, rate in rates.items()
-    )
-    netns.run(*within, "tc", "-batch", "-", stdin="".join(commands))
 
 
 def set_link(blueprint: Blueprint, names: set[str], state: str) -> bool:

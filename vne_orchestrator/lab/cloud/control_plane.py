@@ -41,11 +41,13 @@ class ControlPlane:
         environments: Mapping[str, Path],
         blueprint: Blueprint,
         kind: CloudKind,
+        mtu: int,
     ) -> None:
         self._folder = folder
         self._processes = processes
         self._inventory = blueprint.inventory
         self._kind = kind
+        self._mtu = mtu
         self._hosts = hosts.ComputeHost.all_of(blueprint)
         self._backend = BACKENDS[kind.neutron](processes, self._hosts)
         self._guest = environments.get("guest")
@@ -76,7 +78,7 @@ class ControlPlane:
         say("Starting MariaDB, RabbitMQ and memcached")
         stores.start(self._folder, self._processes)
         say("Starting Open vSwitch on each compute host")
-        hosts.wire(self._hosts, self._processes)
+        hosts.wire(self._hosts, self._processes, self._mtu)
         for host in self._hosts:
             for port in (stores.BUS_PORT, *(port for port, _ in APIS.values())):
                 host.lead_to_lab(port)
@@ -152,6 +154,7 @@ class ControlPlane:
             "data": data,
             "database": stores.DATABASE,
             "bus": stores.BUS,
+            "mtu": self._mtu,
             "backend": template(f"cloud/ml2-{self._kind.neutron}.conf"),
         }
         values["authtoken"] += "memcached_servers = 127.0.0.1:11211\n"

@@ -13,13 +13,15 @@ from pathlib import Path
 from vne_orchestrator.compute import netns
 from vne_orchestrator.lab import switches
 from vne_orchestrator.lab.blueprint import Blueprint, Cable
+from vne_orchestrator.lab.datapath import USERSPACE
 from vne_orchestrator.lab.folder import HOSTS
 from vne_orchestrator.lab.processes import Argv, Processes
 from vne_orchestrator.lab.relay import relay
+from vne_orchestrator.lab.shaping import shape
 from vne_orchestrator.model.inventory import InventoryHost
 
 _MANAGEMENT = ipaddress.IPv4Network("198.18.0.0/15")
-_MANAGEMENT_MTU = 1600  # OVN tunnels a migrating server's frames, of the fabric's full size
+_TUNNEL_HEADERS = 100  # OVN tunnels a migrating server's frames, of the fabric's full size
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,14 @@ class ComputeHost:
             relay(thread.submit(listen).result(), port)
 
 
-def wire(hosts: list[ComputeHost], processes: Processes) -> None:
+def wire(hosts: list[ComputeHost], processes: Processes, mtu: int) -> None:
     netns.ip(None, "link add mgmt up type bridge")
     for host in hosts:
-        _wire(host, processes)
+        _wire(host, processes, max(mtu, 1500) + _TUNNEL_HEADERS)
 
 
-def _wire(host: ComputeHost, processes: Processes) -> None:
-    plug, outer, mtu = host.cable.ends[0], f"mgmt.{host.number}", f"mtu {_MANAGEMENT_MTU}"
+def _wire(host: ComputeHost, processes: Processes, management_mtu: int) -> None:
+    plug, outer, mtu = host.cable.ends[0], f"mgmt.{host.number}", f"mtu {management_mtu}"
     netns.vsctl("del-br", plug.bridge)  # which Mininet has made, for a lab without a cloud
     netns.ip(
         None,
@@ -100,7 +102,7 @@ def _wire(host: ComputeHost, processes: Processes) -> None:
     netns.ip(
         host.namespace, "link set lo up", "link set mgmt up arp off", f"link set {plug.port} up"
     )
-    switches.start_open_vswitch(processes, host.run, f"{host.label}-", host.within)
+    switches.start_open_vswitch(processes, USERSPACE, host.run, f"{host.label}-", host.within)
     (HOSTS / host.address).symlink_to(host.run)  # Nova knows a migration's target by this
     bridges = ("br-int", "br-mgmt", "br-fabric")
     host.vsctl(
@@ -112,4 +114,5 @@ def _wire(host: ComputeHost, processes: Processes) -> None:
     address = f"{host.address}/{_MANAGEMENT.prefixlen}"
     netns.ip(host.namespace, "link set br-mgmt up", f"address add {address} dev br-mgmt")
     # A device that moves loses its queue.
-    switches.shape({plug.port: host.cable.bandwidth}, host.vsctl, host.within)
+    width = {plug.port: host.cable.bandwidth}
+    shape(width, USERSPACE, nics=True, vsctl=host.vsctl, within=host.within)

@@ -48,7 +48,8 @@ class Guest:
         self.unplug()
         for number, vif in enumerate(self._vifs):
             tap, wire = netns.tap_of(vif["address"]), _wire(number, CONF.host)
-            _on_host(f"link add {tap} up type veth peer name {wire} netns {self._name}")
+            mtu = f"mtu {vif['network'].get_meta('mtu') or 1500}"
+            _on_host(f"link add {tap} {mtu} up type veth peer name {wire} {mtu} netns {self._name}")
             netns.ip(self._name, f"link set {wire} addrgenmode none", f"link set {wire} up")
             _vsctl(
                 *("add-port", "br-int", tap, "--", "set", "Interface", tap),
