@@ -17,12 +17,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # By folder, the worker that runs it. One OpenStack at a time is all that two cores can take.
-LABS = {"openstack": "openstack", "other_clouds": "openstack", "mininet": "mininet"}
+LABS = dict.fromkeys(("openstack", "other_clouds"), "openstack")
+LABS |= dict.fromkeys(("mininet", "datapath", "kernel"), "mininet")
 
 
 def pytest_addoption(parser):
     parser.addoption(
         "--quick", action="store_true", help="Leave out what needs root or a system package."
+    )
+    parser.addoption(
+        "--datapath",
+        choices=("userspace", "kernel"),
+        default="userspace",
+        help="For tests/datapath. tests/kernel runs them on the kernel's, in User-Mode Linux.",
     )
 
 

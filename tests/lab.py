@@ -1,16 +1,16 @@
 """A running lab, as tests and benchmarks use it."""
 
 import contextlib
-import ctypes
 import itertools
 import json
-import os
 import re
 import sqlite3
+import statistics
 import subprocess
 import tempfile
 from pathlib import Path
 
+from tests.flows import Tcp, in_network_namespace, play
 from tests.support import eventually, vne, vne_json
 from vne_orchestrator import ApiError, Client
 from vne_orchestrator.fabric.controller import Controller
@@ -74,19 +74,9 @@ class Lab:
         assert status in (None, process.returncode), f"{command}: {output}{errors}"
         return output if status == 0 else output + errors
 
-    @contextlib.contextmanager
     def inside(self):
         """Sockets that this thread opens meanwhile, and threads that it starts, are the lab's."""
-        libc = ctypes.CDLL(None, use_errno=True)
-        with (
-            Path("/proc/thread-self/ns/net").open() as outer,
-            Path(f"/proc/{self.state.pid}/ns/net").open() as inner,
-        ):
-            assert libc.setns(inner.fileno(), 0) == 0, os.strerror(ctypes.get_errno())
-            try:
-                yield
-            finally:
-                libc.setns(outer.fileno(), 0)
+        return in_network_namespace(f"/proc/{self.state.pid}/ns/net")
 
     def controller(self, our_ids=range(0)):
         """A client of the lab's controller, for use `inside`."""
@@ -138,6 +128,16 @@ class Lab:
             yield
         finally:
             restart(before)
+
+    @contextlib.contextmanager
+    def paused(self, *processes):
+        """They do nothing meanwhile, and need no time to start again."""
+        pids = [self.ask("status")["processes"][process] for process in processes]
+        self.shell("kill", "-STOP", *pids)
+        try:
+            yield
+        finally:
+            self.shell("kill", "-CONT", *pids)
 
     def on_host(self, host, *command):
         """On one of the cloud's compute hosts, with its own Open vSwitch."""
@@ -238,15 +238,17 @@ def path_of(network, index=0):
     return network["embedding"]["links"][index]["paths"][0]["nodes"]
 
 
-def assert_rate(measure, least, most):
-    """A busy machine stalls TCP. That lowers a rate, or raises it by the burst that the meter has
-    saved up meanwhile, so one outside the bounds is measured again."""
-    rates = []
-    for _ in range(5):
-        rates.append(measure())
-        if least < rates[-1] < most:
-            return
-    raise AssertionError(f"none of {rates} is between {least} and {most}")
+def assert_rate(sender, receiver, booked, beside):
+    """TCP gets within 10% of `booked` Mbit/s: alone, as a control, and then `beside` these flows.
+
+    Each is the median of three stretches, after the meter's burst is spent.
+    """
+    rates, edges = {}, (1.5, 3, 4.5, 6)
+    for name, load in (("alone", ()), ("loaded", beside)):
+        play([tcp := Tcp(sender, receiver), *load], edges[-1] + 0.3)
+        rates[name] = tcp.rates(edges)
+    medians = map(statistics.median, rates.values())
+    assert all(0.9 * booked <= rate <= 1.1 * booked for rate in medians), f"of {booked}: {rates}"
 
 
 def write_json(path, document):

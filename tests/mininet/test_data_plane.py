@@ -7,6 +7,7 @@ from collections import Counter
 import pytest
 import topohub
 
+from tests.flows import Udp
 from tests.lab import Lab, assert_rate, path_of
 from tests.support import document, eventually, shop, vne_json
 
@@ -125,17 +126,11 @@ def test_tcp_gets_its_rate_and_keeps_it_while_another_tenant_floods_the_same_lin
     assert shared
     # Now the link into b's host is as narrow as its bookings allow, and the flood would fill it.
     port = ours["embedding"]["links"][0]["paths"][0]["links"][-1].partition(":")[2]
-    narrow = ("tc", "class", "change", "dev", port, "parent", "1:", "classid", "1:1", "htb", "rate")
-    lab.shell(*narrow, "25mbit", "burst", "15k")
+    qos = lab.shell("ovs-vsctl", "get", "Port", port, "qos").strip()
+    lab.shell("ovs-vsctl", "set", "QoS", qos, "other_config:max-rate=25000000")
     try:
         (sender, receiver, _), (flooder, sink, _) = (lab.guests(n).values() for n in (ours, theirs))
-
-        def flooded():
-            with flooder.flooding(sink, mbits=45, seconds=5):
-                return sender.tcp_rate(receiver, seconds=2)
-
-        for measure in (lambda: sender.tcp_rate(receiver, seconds=2), flooded):
-            assert_rate(measure, 7.5, 13)
+        assert_rate(sender, receiver, 10, beside=[Udp(flooder, sink, 45)])
     finally:
-        lab.shell(*narrow, "100mbit", "burst", "15k")
+        lab.shell("ovs-vsctl", "set", "QoS", qos, "other_config:max-rate=100000000")
     assert lab.client.traffic("theirs")[0]["dropped_packets"] > 1000

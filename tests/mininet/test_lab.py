@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.lab import Lab
-from tests.support import BIN, EXAMPLES, ROOT, document, eventually, vne
+from tests.support import BIN, EXAMPLES, ROOT, document, eventually, pair, vne
 
 GML = """graph [
   node [ id 0 label "São Paulo" ] node [ id 1 label "None" ] node [ id 2 label "None" ]
@@ -59,6 +59,20 @@ def test_a_lab_from_a_file_is_apart_from_the_machine_and_leaves_nothing_after_a_
         eventually(lambda: not any(Path(f"/proc/{pid}").exists() for pid in pids))
         assert lab.vne_json("lab", "status", status=1)["running"] is False
     assert not lab.folder.path.exists()
+
+
+def test_a_lab_says_which_datapath_it_found_and_can_have_jumbo_frames_and_meters_alone():
+    with Lab.up("--topology", "leaf-spine:1,2,1", "--mtu", 9000, "--no-queues") as lab:
+        found = "kernel" if Path("/sys/module/openvswitch").exists() else "userspace"
+        assert lab.vne_json("lab", "status")["datapath"] == found
+        a, b = lab.guests(lab.create(pair(hosts=("h1", "h2")))).values()
+        assert " 1 received" in a.run("ping", "-c1", "-w5", "-Mdo", "-s8972", b.address)
+        assert "vne-network" not in lab.shell("ovs-vsctl", "list", "Queue")
+
+
+def test_an_mtu_that_no_fabric_has_is_refused(tmp_path):
+    refused = vne("lab", "up", "--mtu", 150, env={"VNE_LAB_DIR": str(tmp_path)}, status=2)
+    assert "--mtu must be from 1280 to 9216" in refused.stderr
 
 
 def test_a_folder_with_other_things_in_it_is_not_taken_or_emptied(tmp_path):

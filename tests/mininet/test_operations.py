@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 import pytest
 import requests
 
+from tests.flows import Udp
 from tests.lab import PingStream, assert_rate, path_of, write_json
 from tests.support import EXAMPLES, document, eventually, pair
 from vne_orchestrator.fabric.builder import COOKIE
@@ -63,7 +64,7 @@ def test_an_update_drops_no_packet_of_an_untouched_link_and_its_new_rate_is_real
         network = lab.vne_json("network", "update", "n", file, "--wait")
     assert (stream.lost, network["status"]) == (0, "ACTIVE")
     assert lab.carries_all_links(network)
-    assert_rate(lambda: guests["c"].tcp_rate(guests["d"], seconds=2), 11, 19)
+    assert_rate(guests["c"], guests["d"], 16, beside=[Udp(guests["c"], guests["b"], 40)])
 
 
 def test_a_vm_whose_port_is_deleted_is_built_anew_in_place_of_what_is_left_of_it(lab):

@@ -6,6 +6,7 @@ import re
 import pytest
 
 from tests.cloud import await_status, only_on, servers_of
+from tests.flows import Udp
 from tests.lab import assert_rate
 from tests.support import document, eventually
 from vne_orchestrator import InvalidInput
@@ -47,10 +48,11 @@ def test_a_guest_that_knows_only_dhcp_gets_its_address_and_keeps_its_tenants_rou
 
 
 def test_a_port_holds_its_vm_to_its_rate_and_its_address_where_no_switch_is_between(lab):
-    nodes = {node: {"cpu": 1, "host": "h2"} for node in "ab"}
-    a, b = lab.guests(lab.create(document(nodes, [("a", "b", 4)], colocate=True))).values()
-    assert a.reaches(b.address, patience=5)
-    assert_rate(lambda: a.tcp_rate(b), 2, 5)
+    nodes = {node: {"cpu": 1, "host": "h2"} for node in "abc"}
+    network = lab.create(document(nodes, [("a", "b", 4), ("c", "b", 4)], colocate=True))
+    a, b, c = lab.guests(network).values()
+    assert lab.carries_all_links(network)
+    assert_rate(a, b, 4, beside=[Udp(c, b, 12)])
     a.run("ip", "address", "add", "10.42.9.9/16", "dev", "eth0")
     assert " 0 received" in a.run("ping", "-c", "2", "-w", "1", "-I", "10.42.9.9", b.address)
 

@@ -4,6 +4,7 @@ import pytest
 from openstack.connection import Connection
 
 from tests.cloud import everything, hosts_of, servers_of
+from tests.flows import Udp
 from tests.lab import Lab, assert_rate
 from tests.support import document, eventually
 
@@ -37,11 +38,11 @@ def test_a_network_is_built_filtered_limited_updated_drained_and_deleted(lab):
     assert not a.reaches(c.address, patience=1)
     assert a.run("ip", "route", "show", "default").split()[2:] == ["192.0.2.1", "dev", "eth1"]
     assert " mtu 1450 " in a.run("ip", "link", "show", "eth1")
-    assert_rate(lambda: a.tcp_rate(b), 2, 5)
 
     tenant.update_network("n", request("ab", "ac"))
     eventually(lambda: a.reaches(c.address), 60)
     lab.until(network, "ACTIVE")
+    assert_rate(b, a, 4, beside=[Udp(c, a, 12)])
     assert len(lab.vne_json("drain", "--host", "h1")["moves"]) == 3
     network = lab.until(network, "ACTIVE")
     assert hosts_of(servers_of(lab, admin, network)) == dict.fromkeys("abc", "h2")
