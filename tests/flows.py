@@ -17,6 +17,7 @@ FULL_FRAME, LEAST_FRAME = 1514, 60  # bytes, without the checksum that makes 60 
 _HEADERS = 42  # Ethernet, IP and UDP
 _TICK = 0.01
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _AMPLE = 32, 33, 32 << 20
+_CYCLE = 0.6  # seconds that hold one of TCP's leaps and its pause
 _SILENCE = 1.0  # after which no more frames are awaited
 
 
@@ -28,10 +29,10 @@ def play(flows, seconds):
         began = time.monotonic()
         while (now := time.monotonic() - began) < seconds:
             for flow in flows:
-                flow.advance(now, began)
+                flow.advance(now)
             time.sleep(_TICK)
         for flow in flows:
-            flow.advance(seconds, began)
+            flow.advance(seconds)
         for flow in sorted(flows, key=lambda flow: isinstance(flow, Udp)):
             flow.finish()
 
@@ -84,7 +85,7 @@ class Udp:
         self._source.setblocking(False)
         self._next = 0
 
-    def advance(self, now, began):
+    def advance(self, now):
         has_room = True
         while (due := self._next / self._per_second) < now:
             self._next += 1
@@ -112,7 +113,7 @@ class Tcp:
 
     def __init__(self, sender, receiver, streams=1):
         self._ends, self._streams = (sender, receiver), streams
-        self._progress = [(0.0, 0)]  # when, and how many bytes had arrived by then
+        self._progress = []  # when, and how many bytes had arrived by then
 
     def open(self, sockets):
         sender, receiver = self._ends
@@ -133,7 +134,9 @@ class Tcp:
             self._ready.register(source, selectors.EVENT_WRITE)
             self._ready.register(sockets.enter_context(listener.accept()[0]), selectors.EVENT_READ)
 
-    def advance(self, now, began):
+    def advance(self, now):
+        if not self._progress:
+            self._progress.append((time.monotonic() - now, 0))
         arrived = 0
         for key, event in self._ready.select(0):
             if event == selectors.EVENT_READ:
@@ -141,7 +144,7 @@ class Tcp:
             else:
                 with contextlib.suppress(BlockingIOError):
                     key.fileobj.send(bytes(1 << 18))
-        self._end = time.monotonic() - began
+        self._end = time.monotonic()
         if arrived:
             self._progress.append((self._end, self._progress[-1][1] + arrived))
 
@@ -152,15 +155,18 @@ class Tcp:
     def rates(self, edges):
         """Mbit/s of data between each two of these times.
 
-        TCP under a meter moves in leaps and pauses. So that a leap is taken with its pause, each
-        edge is put off until the next arrival.
+        TCP under a meter moves in leaps and pauses, and a cut through a leap would be out by a
+        tenth. So each edge is moved back to where the longest recent pause began.
         """
-        marks = [self._mark(edge) for edge in edges]
+        marks = [self._mark(self._progress[0][0] + edge) for edge in edges]
         return [
-            8e-6 * (after - before) / (end - start) if end > start else 0.0
+            8e-6 * (after - before) / (end - start)
             for (start, before), (end, after) in itertools.pairwise(marks)
         ]
 
     def _mark(self, edge):
-        later = (mark for mark in self._progress if mark[0] >= edge)
-        return next(later, (self._end, self._progress[-1][1]))
+        marks = [*self._progress, (self._end, self._progress[-1][1])]
+        recent = [pair for pair in itertools.pairwise(marks) if edge - _CYCLE < pair[0][0] <= edge]
+        if not recent:
+            return edge, max(arrived for when, arrived in self._progress if when <= edge)
+        return max(recent, key=lambda pair: pair[1][0] - pair[0][0])[0]

@@ -243,9 +243,9 @@ def assert_rate(sender, receiver, booked, beside):
 
     Each is the median of three stretches, after the meter's burst is spent.
     """
-    rates, edges = {}, (1.5, 3, 4.5, 6)
+    rates, edges = {}, (2, 3.5, 5, 6.5)
     for name, load in (("alone", ()), ("loaded", beside)):
-        play([tcp := Tcp(sender, receiver), *load], edges[-1] + 0.3)
+        play([tcp := Tcp(sender, receiver), *load], edges[-1])
         rates[name] = tcp.rates(edges)
     medians = map(statistics.median, rates.values())
     assert all(0.9 * booked <= rate <= 1.1 * booked for rate in medians), f"of {booked}: {rates}"

@@ -5,6 +5,7 @@ The tests and the benchmark share these.
 
 import contextlib
 import statistics
+import time
 from dataclasses import dataclass
 
 from tests.flows import LEAST_FRAME, Tcp, Udp, play
@@ -13,7 +14,7 @@ from tests.support import document, pair
 
 TOPOLOGY = "leaf-spine:2,2,2"  # h1 and h2 are on leaf1; h3 and h4 are on leaf2
 SHARES = 4  # of the trunk; each of the two links books one
-SETTLING, STRETCH = 2, 2  # seconds; a stretch holds one burst and one pause
+SETTLING, STRETCH = 1, 2  # seconds; a stretch holds one burst and one pause
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class Outcome:
 
 
 def narrow_lab(datapath, *options, rate=1):
+    # Open vSwitch 3.1 counts no cores if it starts within ten seconds of boot, as it can in
+    # User-Mode Linux, and the kernel datapath then loses every packet.
+    time.sleep(max(0, 10 - time.monotonic()))
     width = "--default-bandwidth", SHARES * rate
     return Lab.up("--topology", TOPOLOGY, *width, "--datapath", datapath, *options)
 

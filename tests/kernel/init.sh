@@ -26,9 +26,6 @@ enter_writable_root() {
     set -e
     mount -t proc proc /proc
     enter_writable_root
-    # Open vSwitch 3.1 counts no cores in the first ten seconds after boot, and then loses every
-    # packet.
-    while (($(cut -d. -f1 /proc/uptime) < 10)); do sleep 1; done
     set +e
     bash "$JOB/command" >"$JOB/output" 2>&1
     echo $? >"$JOB/status"
