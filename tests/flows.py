@@ -18,6 +18,7 @@ _HEADERS = 42  # Ethernet, IP and UDP
 _TICK = 0.01
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _AMPLE = 32, 33, 32 << 20
 _CYCLE = 0.6  # seconds that hold one of TCP's leaps and its pause
+_STALE = 0.05  # seconds by which a counted frame may be late
 _SILENCE = 1.0  # after which no more frames are awaited
 
 
@@ -27,9 +28,9 @@ def play(flows, seconds):
         for flow in flows:
             flow.open(sockets)
         began = time.monotonic()
-        while (now := time.monotonic() - began) < seconds:
+        while time.monotonic() - began < seconds:
             for flow in flows:
-                flow.advance(now)
+                flow.advance(min(time.monotonic() - began, seconds))
             time.sleep(_TICK)
         for flow in flows:
             flow.advance(seconds)
@@ -67,6 +68,7 @@ class Udp:
     """`mbits` of frames. With `bursts`, twice that in every other second and none between.
 
     A flow that is not `counted` is only a load: what its own VM has no room for is never sent.
+    One that is does not make up for a stall of this process, since that would be a burst.
     """
 
     def __init__(self, sender, receiver, mbits, frame=FULL_FRAME, bursts=False, counted=False):
@@ -83,13 +85,15 @@ class Udp:
             self._source.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _AMPLE)
         self._source.connect(self._sink.getsockname())
         self._source.setblocking(False)
-        self._next = 0
+        self._next = self.skipped = 0
 
     def advance(self, now):
         has_room = True
         while (due := self._next / self._per_second) < now:
             self._next += 1
-            if not (self._bursts and int(due) % 2):
+            if self._counted and due < now - _STALE:
+                self.skipped += 1
+            elif not (self._bursts and int(due) % 2):
                 self.sent[int(due)] += 1
                 try:
                     if has_room or self._counted:
@@ -105,6 +109,7 @@ class Udp:
 
     def shares(self):
         """Of each second's frames, the percentage that arrived."""
+        assert self.skipped < self.sent.total() / 4, "the machine was too busy to send"
         return [100 * self.arrived[second] / count for second, count in sorted(self.sent.items())]
 
 

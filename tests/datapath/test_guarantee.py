@@ -4,33 +4,21 @@ import pytest
 
 from tests.datapath.neighbours import OtherTenants, OwnLink
 
-
-def assert_held(outcome, control):
-    """If the control fails too, the fault is the machine's and not the neighbour's."""
-    for each in (control, outcome):
-        assert each.worst_second >= 99, f"{outcome}; unloaded: {control}"
-        assert 90 <= each.median_tcp <= 110, f"{outcome}; unloaded: {control}"
+CASES = {case: kind for kind in (OtherTenants, OwnLink) for case in kind.CASES}
 
 
-class TestBesideOtherTenants:
-    @pytest.fixture(scope="class")
-    def scene(self, narrow):
-        with OtherTenants.set_in(narrow) as scene:
-            yield scene, scene.measure("idle")
-
-    @pytest.mark.parametrize("case", OtherTenants.CASES)
-    def test_udp_arrives_in_every_second_and_tcp_gets_its_rate(self, scene, case):
-        scene, control = scene
-        assert_held(scene.measure(case), control)
+@pytest.fixture(scope="module")
+def scene(narrow, request):
+    """With the outcome of an unloaded run. If that fails too, no neighbour is to blame."""
+    with request.param.set_in(narrow) as scene:
+        yield scene, scene.measure("idle")
 
 
-class TestBesideABusyLinkOfTheSameVm:
-    @pytest.fixture(scope="class")
-    def scene(self, narrow):
-        with OwnLink.set_in(narrow) as scene:
-            yield scene, scene.measure("idle")
-
-    @pytest.mark.parametrize("case", OwnLink.CASES)
-    def test_udp_arrives_in_every_second_and_tcp_gets_its_rate(self, scene, case):
-        scene, control = scene
-        assert_held(scene.measure(case), control)
+@pytest.mark.parametrize(("case", "scene"), CASES.items(), indirect=["scene"], ids=list(CASES))
+def test_udp_arrives_in_every_second_and_tcp_gets_its_rate(case, scene):
+    scene, control = scene
+    loaded = scene.measure(case)
+    print(f"{case}: {loaded}\nunloaded: {control}")
+    for outcome in (control, loaded):
+        assert outcome.worst_second >= 99
+        assert 90 <= outcome.median_tcp <= 110
