@@ -21,13 +21,12 @@ URL, TOKEN = "http://127.0.0.1:9876", "benchmark"
 
 
 class DummyFabric:
-    def __init__(self, folder: Path, blueprint: Blueprint, has_queues: bool) -> None:
+    def __init__(self, folder: Path, blueprint: Blueprint) -> None:
         self.folder = folder
         self.client = Client(URL)
         self.size = len(blueprint.bridges) + len(blueprint.cables)
         self.environment = servers.null_driver_environment(folder)
         (folder / "inventory.json").write_text(json.dumps(to_document(blueprint.inventory)))
-        queues = {"ovsdb": f"unix:{folder}/db.sock"} if has_queues else {}
         self.settings = servers.write_settings(
             folder / "vne.conf",
             api={"auth_strategy": "noauth"},
@@ -35,7 +34,7 @@ class DummyFabric:
             controller={"token": TOKEN},
             coordination={"backend_url": f"file://{folder}/locks"},
             database={"connection": f"sqlite:///{folder}/vne.sqlite"},
-            fabric={"inventory": folder / "inventory.json", "watch_hosts": False} | queues,
+            fabric={"inventory": folder / "inventory.json", "watch_hosts": False},
             vne_controller={"token": TOKEN},
         )
         servers.sync_database(self.settings)
@@ -57,7 +56,7 @@ class DummyFabric:
 
 
 @contextlib.contextmanager
-def dummy_fabric(spec: str, has_queues: bool = False) -> Iterator[DummyFabric]:
+def dummy_fabric(spec: str) -> Iterator[DummyFabric]:
     """Moves the calling thread into a new network namespace, so call it in a thread of its own."""
     if ctypes.CDLL(None).unshare(_CLONE_NEWNET):
         raise PermissionError("a network namespace needs root")
@@ -65,7 +64,7 @@ def dummy_fabric(spec: str, has_queues: bool = False) -> Iterator[DummyFabric]:
     blueprint = draw(generate(spec, cpu=64, bandwidth=10000))
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vne-scale-")))
-        fabric = DummyFabric(folder, blueprint, has_queues)
+        fabric = DummyFabric(folder, blueprint)
         env = os.environ | dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_SYSCONFDIR"), str(folder))
         subprocess.run(["ovsdb-tool", "create"], env=env, check=True)
         for name, *options in (

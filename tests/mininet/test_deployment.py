@@ -144,7 +144,7 @@ class Site:
         url = f"{root}/v1/virtual-networks/{reply.json()['id']}"
         try:
             eventually(lambda: self.call("GET", url).json()["status"] == "ACTIVE", 60)
-            assert "meter:" in self.lab.ofctl("dump-flows", "left")
+            assert "goto_table" in self.lab.ofctl("dump-flows", "left")
             return set(self.call("GET", url).json()["embedding"]["nodes"].values())
         finally:
             self.call("DELETE", url)

@@ -37,7 +37,7 @@ def test_200_creates_at_once_against_two_daemons_overbook_nothing_and_lose_none(
         }
         for daemon in daemons:
             invariants.nothing_overbooked(daemon.client.substrate(), networks)
-        assert lab.ofctl("dump-flows", "leaf1", "in_port=leaf1-eth3").count("meter:") == 200
+        assert lab.ofctl("dump-flows", "leaf1", "in_port=leaf1-eth3").count("goto_table") == 200
 
 
 def test_a_standby_takes_over_without_loss_and_the_deposed_engine_stands_down(lab, tmp_path):

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 
 import pytest
@@ -105,4 +106,6 @@ def test_an_upgrade_loses_no_vm_and_no_packet(release, install, tmp_path):
         for network in networks:
             lab.delete(network)
         assert "vm-" not in lab.shell("ip", "netns", "list")
-        assert [rule for rule in lab.tables() if "dl_vlan" in rule or "meter" in rule] == []
+        assert [
+            rule for rule in lab.tables() if re.search(r"dl_vlan|meter.(1\d{4}|1678\d{4})\b", rule)
+        ] == []

@@ -139,7 +139,7 @@ def test_the_first_node_stacks_serves_a_tenant_and_is_undone(lab, node, keystone
         try:
             network = client.wait("pair", timeout=180)
             assert network["status"] == "ACTIVE", network["reason"]
-            assert "meter:" in lab.ofctl("dump-flows", "vne-leaf1")
+            assert "goto_table" in lab.ofctl("dump-flows", "vne-leaf1")
         finally:
             assert client.wait(client.delete_network("pair")["id"], timeout=180) is None
 

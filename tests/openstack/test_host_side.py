@@ -8,7 +8,7 @@ import pytest
 from tests.cloud import await_status, only_on, servers_of
 from tests.flows import Udp
 from tests.lab import assert_rate
-from tests.support import document, eventually
+from tests.support import document, eventually, pair
 from vne_orchestrator import InvalidInput
 
 DHCP_ONLY = {"cpu": 1, "image": "lab-dhcp-only"}
@@ -93,3 +93,33 @@ def test_a_host_forgets_a_silent_vm_that_others_have_moved_away_from_its_peer(la
     lab.until(network, lambda now: now["embedding"]["nodes"]["a"] == "h5")
     eventually(lambda: port_of_a() == nic, 10)
     assert b.reaches(a.address, patience=5)
+
+
+def test_what_stops_a_port_is_mended_if_it_is_ours_and_otherwise_named(lab, connect):
+    network, neutron = lab.create(pair(hosts=("h1", "h4"))), connect("admin").network
+    assert lab.client.verify("pair")["differences"] == []  # so both VMs answer the controller
+    with lab.inside():
+        a, b = (next(neutron.ports(mac_address=vm["mac"])) for vm in network["vms"].values())
+
+    def becomes(detail):
+        lab.until(network, lambda now: (now["reason"] or {}).get("detail") == detail)
+
+    with lab.inside():
+        for rule in neutron.security_group_rules(security_group_id=a.security_group_ids[0]):
+            if rule.direction == "ingress":
+                neutron.delete_security_group_rule(rule)
+    eventually(lambda: "port_drifted" in lab.event_kinds(network))
+    assert lab.carries_all_links(lab.until(network, "ACTIVE"))
+
+    with lab.inside():
+        neutron.update_port(a.id, qos_policy_id=None)
+        eventually(lambda: neutron.get_port(a.id).qos_policy_id == a.qos_policy_id)
+        neutron.update_port(b.id, admin_state_up=False)
+    becomes("the port of b is disabled")
+    with lab.inside():
+        neutron.update_port(b.id, admin_state_up=True)
+    assert lab.carries_all_links(lab.until(network, "ACTIVE"))
+
+    with lab.inside():
+        neutron.update_port(b.id, device_id="", device_owner="")
+    becomes("the port of b is detached or deleted")

@@ -1,0 +1,68 @@
+"""What queues cost of the rate of creates. One fabric is measured with and without, in turns."""
+
+import statistics
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from benchmarks import Figure
+from benchmarks._dummy_fabric import dummy_fabric
+from benchmarks._networks import chain, create_and_delete
+from tests.lab import Lab
+from tests.support import eventually
+from vne_orchestrator import Client
+
+TURNS = 3
+METERS_ALONE = "[fabric]\novsdb =\n"
+
+
+def run() -> Iterator[Figure]:
+    with ThreadPoolExecutor(1) as own_thread:
+        yield from own_thread.submit(_on_dummies).result()
+    with Lab.up("--topology", "leaf-spine:2,4,4") as lab:
+        rates = []
+        for _ in range(TURNS):
+            with lab.configured("daemon", "vne.conf", METERS_ALONE, lab.is_observing):
+                without = _rate(lab.client, 20)
+            rates.append((without, _rate(lab.client, 20)))
+    yield from _figures("the lab", rates)
+
+
+def _on_dummies() -> list[Figure]:
+    with dummy_fabric("leaf-spine:4,16,2") as fabric:
+        plain, rates = fabric.settings.read_text(), []
+
+        def rate(settings: str) -> float:
+            fabric.settings.write_text(settings)
+            with fabric.running("vne-orchestrator"):
+                eventually(lambda: fabric.parts_up() == fabric.size, 180)
+                return _rate(fabric.client, 200)
+
+        for _ in range(TURNS):
+            queues = f"{plain}\n[fabric]\novsdb = unix:{fabric.folder}/db.sock\n"
+            rates.append((rate(plain), rate(queues)))
+    return list(_figures("dummy switches", rates))
+
+
+def _rate(client: Client, count: int) -> float:
+    request = chain(5)
+    request["links"] = [link | {"bandwidth": 0.5} for link in request["links"]]
+    create_and_delete(client, request)
+    began = time.perf_counter()
+    ids = [client.create_network(request)["id"] for _ in range(count)]
+    for network_id in reversed(ids):
+        if (status := client.wait(network_id, timeout=300)["status"]) != "ACTIVE":
+            raise RuntimeError(f"a network is {status}")
+    rate = count / (time.perf_counter() - began)
+    for network_id in ids:
+        client.delete_network(network_id)
+    eventually(lambda: not client.networks(), 300)
+    return rate
+
+
+def _figures(name: str, rates: list[tuple[float, float]]) -> Iterator[Figure]:
+    without, with_queues = map(statistics.median, zip(*rates, strict=True))
+    yield Figure(f"{name}: networks with meters alone", without, "a s")
+    yield Figure(f"{name}: networks with queues", with_queues, "a s")
+    cost = statistics.median(100 * (1 - after / before) for before, after in rates)
+    yield Figure(f"{name}: what queues cost", cost, "%", at_most=33)
