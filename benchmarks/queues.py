@@ -45,14 +45,13 @@ def _on_dummies() -> list[Figure]:
 
 
 def _rate(client: Client, count: int) -> float:
-    request = chain(5)
-    request["links"] = [link | {"bandwidth": 0.5} for link in request["links"]]
+    request = chain(5, bandwidth=0.5)
     create_and_delete(client, request)
     began = time.perf_counter()
     ids = [client.create_network(request)["id"] for _ in range(count)]
     for network_id in reversed(ids):
-        if (status := client.wait(network_id, timeout=300)["status"]) != "ACTIVE":
-            raise RuntimeError(f"a network is {status}")
+        if (network := client.wait(network_id, timeout=300) or {}).get("status") != "ACTIVE":
+            raise RuntimeError(f"not ACTIVE: {network}")
     rate = count / (time.perf_counter() - began)
     for network_id in ids:
         client.delete_network(network_id)

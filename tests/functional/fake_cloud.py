@@ -16,7 +16,7 @@ from vne_orchestrator.compute.driver import (
     Survey,
     VlanInUse,
 )
-from vne_orchestrator.model.vm import Server
+from vne_orchestrator.model.vm import PortState, Server
 
 FLAVORS = {"roomy": (6, 4096, 20)}
 
@@ -73,7 +73,8 @@ class FakeCloud(ComputeDriver):
         """Whether a VM with that address is there, and reachable through its port."""
         servers = (server for some in self.servers.values() for server in some.values())
         return any(
-            (s.host, s.mac) == (host, mac) and not (s.fault or s.port_fault) for s in servers
+            (s.host, s.mac) == (host, mac) and not (s.fault or (s.port and s.port.fault))
+            for s in servers
         )
 
     def disks(self):
@@ -122,12 +123,13 @@ class FakeCloud(ComputeDriver):
             peers = {peer.address for peer in wanted.peers}
             self.ports.setdefault(spec.id, {})[wanted.vm.mac] = wanted.rate, peers
             server = self._own(spec.id, wanted.vm)
-            if server and server.is_miswired:
-                mended = {"is_miswired": False, "port_fault": None}
-                self._change(self.put, spec.id, server := dataclasses.replace(server, **mended))
-            if server and server.admits is not None:
-                admits = frozenset(f"{peer}/32" for peer in peers)
-                self.put(spec.id, server := dataclasses.replace(server, admits=admits))
+            if (
+                server
+                and server.port
+                and (server.port.is_miswired or server.port.admits is not None)
+            ):
+                port = PortState(admits=frozenset(f"{peer}/32" for peer in peers))
+                self._change(self.put, spec.id, server := dataclasses.replace(server, port=port))
             if server and wanted.boot and server.id in self.soft_deleted:
                 raise ServerDeleted(wanted.node.id)
             if server is None and wanted.boot and not cancelled.is_set():

@@ -5,6 +5,7 @@ import dataclasses
 
 from vne_orchestrator.fabric.rules import Flow
 from vne_orchestrator.model.inventory import InventoryPort
+from vne_orchestrator.model.vm import PortState
 
 
 @contextlib.contextmanager
@@ -73,7 +74,7 @@ def disabled_port(world, network, node):
         if server := world.cloud.servers.get(network["id"], {}).get(
             network["vms"][node]["server_id"]
         ):
-            world.cloud.put(network["id"], dataclasses.replace(server, port_fault=fault))
+            world.cloud.put(network["id"], dataclasses.replace(server, port=PortState(fault=fault)))
 
     set_fault("is disabled")
     yield

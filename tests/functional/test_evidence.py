@@ -5,6 +5,7 @@ import pytest
 from tests.functional import quiet_faults as faults
 from tests.lab import path_of
 from tests.support import document, pair
+from vne_orchestrator.model.vm import PortState
 
 
 def degraded(world, network, code):
@@ -166,10 +167,9 @@ def test_a_port_that_someone_disabled_is_named_and_left_so(world):
 @pytest.mark.parametrize("damage", [{"admits": frozenset()}, {"is_miswired": True}])
 def test_a_port_that_has_lost_its_rules_or_its_limit_is_set_up_again(world, damage):
     network = world.create(pair())
-    world.cloud.alter(network, "b", **damage)
+    world.cloud.alter(network, "b", port=PortState(**damage))
     world.settle()
-    server = world.cloud.server(network, "b")
-    assert (server.is_miswired, server.admits) in ((False, None), (False, {"10.42.0.1/32"}))
+    assert world.cloud.server(network, "b").port == PortState(admits={"10.42.0.1/32"})
     assert world.event_kinds(network).count("port_drifted") == 1
     heals(world, network)
 

@@ -19,7 +19,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(
     world, tmp_path, monkeypatch
 ):
     world.fabric.counters = lambda dpid: {}
-    monkeypatch.setattr("vne_orchestrator.engine.diagnose.inspection.SAMPLE_TIME", 0)
+    monkeypatch.setattr("vne_orchestrator.engine.diagnose.traffic.SAMPLE_TIME", 0)
     network = world.create(shop())
     # So that it also meets a network that runs, which it could not guess.
     (tmp_path / "schemathesis.toml").write_text(CONFIG.format(network["id"]))

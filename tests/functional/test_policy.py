@@ -30,7 +30,7 @@ def token(role, project="ours"):
 
 @pytest.fixture
 def world(tenants, monkeypatch):
-    monkeypatch.setattr("vne_orchestrator.engine.diagnose.inspection.SAMPLE_TIME", 0)
+    monkeypatch.setattr("vne_orchestrator.engine.diagnose.traffic.SAMPLE_TIME", 0)
     return tenants
 
 

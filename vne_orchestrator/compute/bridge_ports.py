@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 
 from vne_orchestrator.compute import netns
 from vne_orchestrator.compute.driver import NetworkSpec, VmSpec
-from vne_orchestrator.model.vm import Server
+from vne_orchestrator.model.vm import PortState, Server
 
 _PREFIX = "vne-"
 _POSITIONAL_MACS = "02:56:"  # then the VLAN and the position in the subnet, two bytes each
@@ -51,7 +51,8 @@ class Port:
             host=host,
             mac=self.mac,
             address=marks.get("address") or _address_of(self.mac, subnet),
-            is_miswired="limits" not in marks,  # it has one limit for all, from release b2f59a4
+            # Release b2f59a4 gave a VM one limit for all its links.
+            port=PortState(is_miswired="limits" not in marks),
             node=marks.get("node"),
             cpu=float(marks.get("cpu", 0)),
             ram=float(marks.get("ram", 0)),

@@ -26,7 +26,7 @@ class Vm:
     server_id: str | None = None
     wired: bool = False  # its port has the limit and the filters of its present links
     inner_limit: float | None = None  # Mbit/s for its links within its host, if less than theirs
-    port_fault: str | None = None  # why its port passes no frames, as in "is disabled"
+    port_fault: str | None = None  # as of a PortState
     refusal: str | None = None  # what the cloud said, while it is REFUSED
     held: str | None = None  # why it cannot migrate now, as in "is SUSPENDED"
     keeps_disk: bool = False  # its disk is not on its host, and so outlives it
@@ -65,6 +65,13 @@ class Leaving:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PortState:
+    fault: str | None = None  # why it passes no frames, as in "is disabled"
+    is_miswired: bool = False  # it has to be set up again
+    admits: frozenset[str] | None = None  # the prefixes that may send to it
+
+
+@dataclass(frozen=True, kw_only=True)
 class Server:
     """One with our mark, as a survey shows it. None is what the cloud does not tell."""
 
@@ -79,9 +86,7 @@ class Server:
     # Of the network's port that it is attached to.
     mac: str | None = None
     address: str | None = None
-    port_fault: str | None = None  # as of a Vm
-    is_miswired: bool = False  # that port has to be set up again
-    admits: frozenset[str] | None = None  # the prefixes that may send to it
+    port: PortState | None = None  # which not every survey looks at
     # What it takes to adopt it.
     node: str | None = None
     cpu: float = 0

@@ -17,6 +17,8 @@ from vne_orchestrator.compute.turns import Turns
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.network import Owner
 
+IDS_IN_A_URL = 80  # gunicorn takes a request line of 4 KiB
+
 T = TypeVar("T")
 R = TypeVar("R")
 

@@ -1,92 +1,97 @@
-"""The state of our ports and security groups, kept up by asking Neutron only for what changed."""
+"""The state of our ports and their security groups.
 
-import dataclasses
+Neutron refuses to list by the time of the last change, so a survey reads the ports of a bounded
+number of networks, in turn.
+"""
+
+import itertools
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
-from datetime import datetime, timedelta
 from typing import Any
 
-from vne_orchestrator.model.vm import Server
+from vne_orchestrator.compute.openstack.cloud import IDS_IN_A_URL
+from vne_orchestrator.model.vm import PortState
 
 Pages = Callable[[str, dict[str, Any]], Iterator[Any]]
 
-_FIELDS = {
-    "ports": ["device_id", "admin_state_up", "status", "security_groups", "qos_policy_id"],
-    "security-groups": ["security_group_rules"],
-}
-# A change can show later than its date says.
-_LATE = timedelta(seconds=30)
-# Deletions are in no listing of changes, so now and then everything is read.
-_FULL_READING = 600.0
+NETWORKS_AT_ONCE = 160
+_PORT = (
+    "id",
+    "network_id",
+    "description",
+    "device_id",
+    "admin_state_up",
+    "status",
+    "security_groups",
+)
+_GROUP = "id", "description", "security_group_rules"
 # A port is DOWN for a moment when its server migrates or reboots.
 _DOWN_FOR = 10.0
+
+DETACHED = PortState(fault="is detached or deleted")
 
 
 class Ports:
     def __init__(self, pages: Pages, mark: str) -> None:
         self._pages = pages
         self._prefix = f"{mark}:"
-        self._known: dict[str, dict[str, Any]] = {kind: {} for kind in _FIELDS}  # by id
-        self._since: dict[str, datetime] = {}
-        self._read_at = float("-inf")
-        self._by_server: dict[tuple[str, str], Any] = {}  # and by its network's id
-        self._down_since: dict[str, float] = {}
+        self._read_at: dict[str, float] = {}
+        self._faulty: set[str] = set()  # networks, which do not wait for their turn
+        self._down_since: dict[str, dict[str, float]] = {}  # by network and port
 
-    def read(self, networks: Collection[str]) -> None:
-        now = time.monotonic()
-        if now - self._read_at > _FULL_READING:
-            self._since, self._read_at = {}, now
-        for kind in _FIELDS:
-            known = self._known[kind] if kind in self._since else {}
-            known = {key: each for key, each in known.items() if self._network(each) in networks}
-            self._known[kind] = known | {each["id"]: each for each in self._changes(kind)}
-        ports = sorted(self._known["ports"].values(), key=lambda port: port["updated_at"] or "")
-        self._by_server = {(port["device_id"], self._network(port)): port for port in ports}
-        down = (port["id"] for port in ports if port["status"] == "DOWN" and port["device_id"])
-        self._down_since = {each: self._down_since.get(each, now) for each in down}
+    def read(self, networks: dict[str, str], has_qos: bool) -> dict[str, dict[str, PortState]]:
+        """Takes Neutron's ids by ours. Gives, for those whose turn it is, states by server."""
+        now, due = time.monotonic(), self._due(networks)
+        fields = [*_PORT, *(["qos_policy_id"] if has_qos else [])]
+        ports = self._list("ports", "network_id", [networks[each] for each in due], fields)
+        ids = sorted({each for port in ports for each in port.get("security_groups", ())})
+        groups = {each["id"]: each for each in self._list("security-groups", "id", ids, _GROUP)}
+        found: dict[str, dict[str, PortState]] = {each: {} for each in due}
+        before = {each: self._down_since.pop(each, {}) for each in due}
+        for port in ports:
+            network = port["description"].removeprefix(self._prefix)
+            if network in found and port["network_id"] == networks[network]:  # a mark can be copied
+                since = now
+                if port["status"] == "DOWN":
+                    since = before[network].get(port["id"], now)
+                    self._down_since.setdefault(network, {})[port["id"]] = since
+                state = _state(port, groups, has_qos, is_down=now - since > _DOWN_FOR)
+                found[network][port["device_id"]] = state
+        self._read_at = {
+            each: now if each in found else self._read_at.get(each, 0) for each in networks
+        }
+        self._down_since = {n: some for n, some in self._down_since.items() if n in networks}
+        self._faulty = (self._faulty & networks.keys()) - found.keys() | self._down_since.keys()
+        self._faulty.update(n for n, some in found.items() if any(s.fault for s in some.values()))
+        return found
 
-    def judge(self, server: Server, network_id: str, has_qos: bool) -> Server:
-        """With the state of its port. The server must be ACTIVE, and listed before `read`."""
-        port = self._by_server.get((server.id, network_id))
-        if port is None or (server.mac is None and not self._is_attached(port)):
-            return dataclasses.replace(server, port_fault="is detached or deleted")
-        known = map(self._known["security-groups"].get, port.get("security_groups", ()))
-        groups = [group for group in known if group and self._network(group) == network_id]
-        rules = [rule for group in groups for rule in group["security_group_rules"]]
-        sends = any(r["direction"] == "egress" and r["ethertype"] == "IPv4" for r in rules)
-        fault = None
-        if not port["admin_state_up"]:
-            fault = "is disabled"
-        elif time.monotonic() - self._down_since.get(port["id"], float("inf")) > _DOWN_FOR:
-            fault = "is DOWN"
-        elif not sends:
-            fault = "has lost its security group, or that its egress rule"
-        return dataclasses.replace(
-            server,
-            port_fault=fault,
-            is_miswired=not sends or (has_qos and not port.get("qos_policy_id")),
-            admits=frozenset(_senders(rules, self._prefix + network_id)),
-        )
+    def _due(self, networks: Iterable[str]) -> list[str]:
+        in_turn = sorted(networks, key=lambda each: self._read_at.get(each, 0))
+        urgent = itertools.islice(filter(self._faulty.__contains__, in_turn), NETWORKS_AT_ONCE // 2)
+        return list(dict.fromkeys((*urgent, *in_turn)))[:NETWORKS_AT_ONCE]
 
-    def _changes(self, kind: str) -> list[Any]:
-        query: dict[str, Any] = {"fields": ["id", "description", "updated_at", *_FIELDS[kind]]}
-        if kind in self._since:
-            query["changed_since"] = (self._since[kind] - _LATE).strftime("%Y-%m-%dT%H:%M:%SZ")
-        listed = list(self._pages(kind, query))
-        if latest := max((each["updated_at"] or "" for each in listed), default=""):
-            self._since[kind] = datetime.fromisoformat(latest)
+    def _list(self, kind: str, key: str, ids: list[str], fields: Collection[str]) -> list[Any]:
+        batches = (ids[at : at + IDS_IN_A_URL] for at in range(0, len(ids), IDS_IN_A_URL))
+        pages = (self._pages(kind, {key: some, "fields": list(fields)}) for some in batches)
+        listed = itertools.chain.from_iterable(pages)
         return [each for each in listed if (each["description"] or "").startswith(self._prefix)]
 
-    def _is_attached(self, port: Any) -> bool:
-        found = self._pages("ports", {"id": port["id"], "fields": ["id", "device_id"]})
-        return any(each["device_id"] == port["device_id"] for each in found)
 
-    def _network(self, each: Any) -> str:
-        return str(each["description"]).removeprefix(self._prefix)
-
-
-def _senders(rules: Iterable[Any], mark: str) -> Iterator[str]:
-    ours = (
-        rule for rule in rules if rule["direction"] == "ingress" and rule["description"] == mark
+def _state(port: Any, groups: dict[str, Any], has_qos: bool, is_down: bool) -> PortState:
+    mark, listed = port["description"], map(groups.get, port.get("security_groups", ()))
+    ours = (group for group in listed if group and group["description"] == mark)
+    rules = [rule for group in ours for rule in group["security_group_rules"]]
+    sends = any((rule["direction"], rule["ethertype"]) == ("egress", "IPv4") for rule in rules)
+    fault = None
+    if not port["admin_state_up"]:
+        fault = "is disabled"
+    elif is_down:
+        fault = "is DOWN"
+    elif not sends:
+        fault = "has no security group of ours that lets it send"
+    ingress = (r for r in rules if (r["direction"], r["description"]) == ("ingress", mark))
+    return PortState(
+        fault=fault,
+        is_miswired=not sends or (has_qos and not port.get("qos_policy_id")),
+        admits=frozenset(rule["remote_ip_prefix"] for rule in ingress),
     )
-    return (rule["remote_ip_prefix"] for rule in ours)

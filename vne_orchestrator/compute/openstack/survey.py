@@ -1,18 +1,18 @@
 """What the cloud has, by host and by virtual network. It waits for no project's turn."""
 
+import dataclasses
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
 from vne_orchestrator.compute.driver import CloudNetwork, Survey
 from vne_orchestrator.compute.openstack import marks
-from vne_orchestrator.compute.openstack.cloud import Cloud, patiently
+from vne_orchestrator.compute.openstack.cloud import IDS_IN_A_URL, Cloud, patiently
 from vne_orchestrator.compute.openstack.neutron import Neutron, network_name, vlan_of
 from vne_orchestrator.compute.openstack.nova import Nova
+from vne_orchestrator.compute.openstack.ports import DETACHED
 from vne_orchestrator.compute.openstack.scheduling.capacity import Capacity
 from vne_orchestrator.model.vm import Server
-
-_IDS_IN_A_URL = 80  # gunicorn takes a request line of 4 KiB
 
 
 class Surveyor:
@@ -53,14 +53,15 @@ class Surveyor:
         moving = [s for some in servers.values() for s in some if s.status == "MIGRATING"]
         destinations = self._cloud.each_for_survey(self._nova.destination, moving)
         heading = {server.id: host for server, host in zip(moving, destinations, strict=True)}
-        ports, has_qos = self._neutron.ports, patiently(lambda: self._neutron.has_qos)
-        patiently(lambda: ports.read(ours))
+        ids = {each: network.id for each, network in ours.items() if network}
+        ports = patiently(lambda: self._neutron.ports.read(ids, self._neutron.has_qos))
 
         def summary(server: Any, labels: list[str]) -> Server:
             found = marks.summary(server, labels, self._shared_storage, heading.get(server.id))
-            if server.status != "ACTIVE" or server.task_state:
+            states = ports.get(str(marks.network_of(server)))
+            if states is None or server.status != "ACTIVE" or server.task_state:
                 return found
-            return ports.judge(found, str(marks.network_of(server)), has_qos)
+            return dataclasses.replace(found, port=states.get(server.id, DETACHED))
 
         self._networks = found = {
             each: _summary(each, network, servers.get(each, []), subnets, summary)
@@ -77,7 +78,7 @@ class Surveyor:
         ids = {each for network in networks for each in network.subnet_ids or ()}
         subnets = {each: subnet for each, subnet in self._subnets.items() if each in ids}
         new = sorted(ids - subnets.keys())
-        batches = (new[at : at + _IDS_IN_A_URL] for at in range(0, len(new), _IDS_IN_A_URL))
+        batches = (new[at : at + IDS_IN_A_URL] for at in range(0, len(new), IDS_IN_A_URL))
         for some in self._cloud.each_for_survey(self._neutron.subnets, batches):
             subnets |= {subnet.id: subnet for subnet in some}
         self._subnets = subnets

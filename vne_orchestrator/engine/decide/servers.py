@@ -9,7 +9,7 @@ from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.network import Network, Order
 from vne_orchestrator.model.quantities import HOST_RESOURCES
 from vne_orchestrator.model.request import Request
-from vne_orchestrator.model.vm import Server, VmState, Warrant
+from vne_orchestrator.model.vm import PortState, Server, VmState, Warrant
 
 
 def follow_servers(draft: Draft, network: Network, servers: Sequence[Server]) -> None:
@@ -42,8 +42,8 @@ def _take_note(draft: Draft, network: Network, node: str, server: Server) -> Non
     vm = network.placed.vms[node]
     if (vm.held, vm.keeps_disk) != (server.held, server.outlives_host):
         draft.change_vms(network, [node], held=server.held, keeps_disk=server.outlives_host)
-    if vm.wired and not network.stage:
-        _check_port(draft, network, node, server)
+    if server.port and vm.wired and not network.stage:
+        _check_port(draft, network, node, server.port)
     before = server.flavor and _flavors(network.request)[node]
     if before and before != server.flavor:
         draft.note(network, "vm_resized", f"{node} was resized from {before} to {server.flavor}")
@@ -51,12 +51,12 @@ def _take_note(draft: Draft, network: Network, node: str, server: Server) -> Non
         draft.change(network, order=_resized(network.order, node, server), update=update)
 
 
-def _check_port(draft: Draft, network: Network, node: str, server: Server) -> None:
+def _check_port(draft: Draft, network: Network, node: str, port: PortState) -> None:
     """What is ours is set up again. A port that someone has disabled or detached is left so."""
-    vm, fault, is_miswired = network.placed.vms[node], server.port_fault, server.is_miswired
-    if not fault and server.admits is not None and network.placed.cidr not in server.admits:
+    vm, fault, is_miswired = network.placed.vms[node], port.fault, port.is_miswired
+    if not fault and port.admits is not None and network.placed.cidr not in port.admits:
         peers = (network.placed.vms[peer] for peer in _peers(network.request)[node])
-        if any(f"{peer.address}/32" not in server.admits for peer in peers):
+        if any(f"{peer.address}/32" not in port.admits for peer in peers):
             fault, is_miswired = "has a security group that does not admit its peers", True
     if is_miswired or fault != vm.port_fault:
         draft.change_vms(network, [node], port_fault=fault, wired=not is_miswired)
