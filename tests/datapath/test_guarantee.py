@@ -14,7 +14,9 @@ def scene(narrow, request):
         yield scene, scene.measure("idle")
 
 
-@pytest.mark.parametrize(("case", "scene"), CASES.items(), indirect=["scene"], ids=list(CASES))
+@pytest.mark.parametrize(
+    ("case", "scene"), CASES.items(), indirect=["scene"], ids=list(CASES), scope="module"
+)
 def test_udp_arrives_in_every_second_and_tcp_gets_its_rate(case, scene):
     scene, control = scene
     loaded = scene.measure(case)

@@ -12,8 +12,7 @@ PATIENCE = 1200
 
 @pytest.mark.timeout(PATIENCE + 60)
 def test_forwarding_meters_failover_and_the_guarantee_hold_on_the_kernel_datapath():
-    # Each plugin would take seconds to import there.
-    command = "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", sys.executable, "-m", "pytest", "-p", "timeout"
+    command = sys.executable, "-m", "pytest"
     options = "--quiet", "-rP", "--durations=5", "--datapath=kernel"
     status, output = uml.run(*command, *options, "tests/datapath", seconds=PATIENCE)
     print(output)
