@@ -191,8 +191,8 @@ def test_a_large_network_is_active_only_once_all_its_links_have_their_rules(worl
     with mock.patch("vne_orchestrator.engine.act.rules.LINKS_PER_PASS", 1):
         for _ in range(100):
             world.reconciler.run_pass()
-            while world.jobs:
-                world.jobs.pop()()
+            while work := world.jobs or world.rounds:
+                work.pop()()
             if (network := world.show(network))["status"] == "ACTIVE":
                 break
     assert (network["status"], world.carries_all_links(network)) == ("ACTIVE", True)

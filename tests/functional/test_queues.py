@@ -112,10 +112,27 @@ def test_links_within_a_host_give_no_vm_another_networks_share_of_its_nic(world)
     def limits():
         return [world.cloud.ports[greedy["id"]][greedy["vms"][n]["mac"]][0] for n in "ab"]
 
-    assert limits() == [1001, 1000]
+    assert limits() == [1001.5, 1000]
     world.create(pair(bandwidth=60))
     assert 1 + 39 / 2 < sum(limits()) <= 1 + 39
     world.check()
     world.client.delete_network("pair")
     world.settle()
-    assert limits() == [1001, 1000]
+    assert limits() == [1001.5, 1000]
+
+
+def test_a_port_with_several_links_has_slack_for_tcp_only_while_its_nic_has_room(world):
+    nodes = {
+        name: {"cpu": 1, "host": host} for name, host in {"a": "h1", "b": "h3", "c": "h5"}.items()
+    }
+    star = world.create(document(nodes, [("a", "b", 20), ("a", "c", 20)]))
+
+    def limits():
+        return [world.cloud.ports[star["id"]][star["vms"][n]["mac"]][0] for n in "ab"]
+
+    assert limits() == [60, 20]
+    world.create(pair("some", 45, ("h1", "h2")))
+    assert limits() == [50, 20]
+    world.create(pair("rest", 15, ("h1", "h2")))
+    assert limits() == [40, 20]
+    world.check()

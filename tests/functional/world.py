@@ -119,10 +119,10 @@ class World:
 
     def new_engine(self):
         """The next epoch in the same daemon."""
-        self.jobs, self._rounds = [], []
+        self.jobs, self.rounds = [], []
         # One call at a time, so that a seed always meets the same faults.
         with mock.patch("vne_orchestrator.fabric.tables.CONNECTIONS", 1):
-            self.reconciler = Reconciler(self.parts, self.jobs.append, self._rounds.append)
+            self.reconciler = Reconciler(self.parts, self.jobs.append, self.rounds.append)
         self.parts.leading.set()
         self.observe()
 
@@ -192,7 +192,7 @@ class World:
             try:
                 self.parts.news.clear()
                 busy = self.reconciler.run_pass() or self.parts.news.is_set()
-                while work := self._rounds or (jobs and self.jobs):
+                while work := self.rounds or (jobs and self.jobs):
                     work.pop(0)()
                     busy = True
                 if not busy:

@@ -6,9 +6,9 @@ import re
 import pytest
 
 from tests.cloud import await_status, only_on, servers_of
-from tests.flows import Udp
+from tests.flows import Tcp, Udp
 from tests.lab import assert_rate
-from tests.support import document, eventually, pair
+from tests.support import document, eventually
 from vne_orchestrator import InvalidInput
 
 DHCP_ONLY = {"cpu": 1, "image": "lab-dhcp-only"}
@@ -95,11 +95,18 @@ def test_a_host_forgets_a_silent_vm_that_others_have_moved_away_from_its_peer(la
     assert b.reaches(a.address, patience=5)
 
 
-def test_what_stops_a_port_is_mended_if_it_is_ours_and_otherwise_named(lab, connect):
-    network, neutron = lab.create(pair(hosts=("h1", "h4"))), connect("admin").network
-    assert lab.client.verify("pair")["differences"] == []  # so both VMs answer the controller
+def test_a_port_serves_each_of_its_links_and_what_stops_it_is_mended_or_named(lab, connect):
+    nodes = {
+        node: {"cpu": 1, "host": host} for node, host in {"a": "h1", "b": "h4", "c": "h5"}.items()
+    }
+    network = lab.create(document(nodes, [("a", "b", 4), ("a", "c", 4)], name="n"))
+    assert lab.client.verify("n")["differences"] == []  # so all VMs answer the controller
     with lab.inside():
-        a, b = (next(neutron.ports(mac_address=vm["mac"])) for vm in network["vms"].values())
+        neutron = connect("admin").network
+        a, b, _ = (next(neutron.ports(mac_address=vm["mac"])) for vm in network["vms"].values())
+
+    sender, busy, other = lab.guests(network).values()
+    assert_rate(sender, other, 4, beside=[Tcp(sender, busy, streams=8)])
 
     def becomes(detail):
         lab.until(network, lambda now: (now["reason"] or {}).get("detail") == detail)

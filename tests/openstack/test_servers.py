@@ -57,7 +57,7 @@ def test_servers_run_on_the_chosen_hosts_reach_each_other_and_go_without_a_trace
     with lab.inside():
         (port,) = admin.network.ports(device_id=servers["web"].id)
         (limit,) = admin.network.get_qos_policy(port.qos_policy_id).rules
-    assert (limit["max_kbps"], limit["direction"]) == (30000, "egress")
+    assert (limit["max_kbps"], limit["direction"]) == (45000, "egress")  # its links, and half again
     assert lab.carries_all_links(network)
     assert not guests["db"].reaches(guests["cache"].address, patience=1)
     assert lab.client.verify(network["id"])["differences"] == []

@@ -163,6 +163,11 @@ class Network:
                 rates[node] += link.bandwidth if hosts[link.source] == hosts[link.target] else 0
         return rates
 
+    def allowance(self, node: str) -> float:
+        """Until one is decided, the rate of its links within its host."""
+        vm = self.placed.vms.get(node)
+        return self.inner_rates.get(node, 0) if vm is None or vm.allowance is None else vm.allowance
+
     @property
     def is_at_rest(self) -> bool:
         """None of its VMs is coming, going or moving."""

@@ -25,7 +25,7 @@ class Vm:
     state: VmState = VmState.PLANNED
     server_id: str | None = None
     wired: bool = False  # its port has the limit and the filters of its present links
-    inner_limit: float | None = None  # Mbit/s for its links within its host, if less than theirs
+    allowance: float | None = None  # Mbit/s that its port may send beyond its links off the host
     port_fault: str | None = None  # as of a PortState
     refusal: str | None = None  # what the cloud said, while it is REFUSED
     held: str | None = None  # why it cannot migrate now, as in "is SUSPENDED"

@@ -49,7 +49,7 @@ def spec_of(network: Network, boot: Collection[int] = ()) -> NetworkSpec:
                 host=hosts[name],
                 boot=vms[name].serial in boot and not vms[name].has_run,
                 rate=sum(each.rate for each in links[name] if not each.is_inner)
-                + _inner_rate(network, name),
+                + network.allowance(name),
                 links=links[name],
                 asked_disk=disks[name],
                 owner=network.key_owners.get(name),
@@ -89,14 +89,6 @@ def moving(network: Network, may_start: bool) -> Iterator[Work]:
             yield Work(Task.MIGRATE, (node, host), network.owner.project_id, run, may_start)
 
 
-def _inner_rate(network: Network, node: str) -> float:
-    """Not of links that an update has yet to bring, for which no limit has been decided."""
-    vm = network.placed.vms.get(node)
-    return (
-        network.inner_rates.get(node, 0) if vm is None or vm.inner_limit is None else vm.inner_limit
-    )
-
-
 def _bootable(
     network: Network, placement: Placement, nodes: Iterable[str], hosts: Mapping[str, Host]
 ) -> frozenset[int]:
@@ -111,12 +103,10 @@ def _bootable(
 
 
 def _build(task: Task, network: Network, boot: frozenset[int]) -> Work:
-    inner = [
-        (rate, _inner_rate(network, node)) for node, rate in network.inner_rates.items() if rate
-    ]
+    limits = [(rate, network.allowance(node)) for node, rate in network.inner_rates.items()]
     return Work(
         task,
-        (boot, network.stage is None, network.placed.vlan, inner),
+        (boot, network.stage is None, network.placed.vlan, limits),
         network.owner.project_id,
         lambda driver, cancelled: driver.build(spec_of(network, boot), cancelled),
     )

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from vne_orchestrator.db.errors import DatabaseUnavailable
-from vne_orchestrator.embedding.ledger import Ledger, Usage
+from vne_orchestrator.embedding.ledger import Ledger, Resource, Usage
 from vne_orchestrator.embedding.verifier import Infeasible, verify_room
 from vne_orchestrator.engine.observe.books import Holdings, Snapshot, held_by
 from vne_orchestrator.engine.observe.view import View
@@ -74,10 +74,12 @@ class Draft:
             ledger.charge(self._peaks[network.id] - held_by(self.networks[network.id]).usage, -1)
         return ledger
 
+    def booked(self, resource: Resource) -> int:
+        return self.books.holdings.usage[resource] + self._more.usage[resource]
+
     def has_room(self, more: Usage, hosts: Iterable[str] = ()) -> bool:
         """For a search's result, which was made on older books. `hosts` are to get a new VM."""
-        booked = self.books.holdings.usage
-        counted = type(more)({each: booked[each] + self._more.usage[each] for each in more})
+        counted = type(more)({each: self.booked(each) for each in more})
         try:
             verify_room(self.view.blank_ledger, counted, more, hosts)
         except Infeasible as fault:

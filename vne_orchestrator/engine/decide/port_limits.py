@@ -1,7 +1,8 @@
-"""What links within a host may add to their ports' limits, where a port has only one.
+"""What a port may send beyond what it has booked on its host's NIC, where it has only one limit.
 
-They book nothing, yet a VM can spend its whole limit on the host's NIC. So wherever other networks
-book that NIC, those links together get no more than is not booked on it.
+Links within a host book nothing, and need room in that limit. So does the TCP that a link's meter
+drops, or it would come out of the VM's other links. But a VM can spend its whole limit on the NIC.
+So where other networks book that, these allowances together are no more than is not booked on it.
 """
 
 import math
@@ -10,41 +11,73 @@ from collections import Counter, defaultdict
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.observe.books import held_by
 from vne_orchestrator.engine.observe.view import View
+from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.network import Network
 from vne_orchestrator.model.quantities import milli
+
+# Of its links that leave the host, for a VM with several links. Fifty streams overshoot by 40%.
+SLACK = 0.5
 
 
 class PortLimits:
     def __init__(self) -> None:
-        self._seen: tuple[int, View | None] = -1, None
-        self._sharing: set[str] = set()  # networks that have such links, or a limit for them
+        self._serial = -1
+        self._view: View | None = None
+        self._unsure: set[str] = set()  # networks as they were in a draft, which may be lost
+        self._hosts_of: dict[str, set[str]] = {}
+        self._on: dict[str, dict[str, dict[str, int]]] = defaultdict(dict)  # by network and node
 
     def share(self, draft: Draft) -> None:
-        books, view, serial = draft.books, draft.view, self._seen[0]
-        if self._seen == (books.serial, view):
+        books, hosts = draft.books, set(self._on if draft.view is not self._view else ())
+        changed = self._unsure | draft.changed.keys()
+        if books.serial != self._serial:
+            changed.update(network.id for network in books.written_after(self._serial))
+            changed |= self._hosts_of.keys() - books.placed
+        for network_id in changed:
+            hosts |= self._take_in(network_id, draft.networks.get(network_id))
+        for host in hosts:
+            self._share(draft, host)
+        self._serial, self._view, self._unsure = books.serial, draft.view, set(draft.changed)
+
+    def _take_in(self, network_id: str, network: Network | None) -> set[str]:
+        """Returns the hosts that it had or has."""
+        before = self._hosts_of.pop(network_id, set())
+        for host in before:
+            del self._on[host][network_id]
+        if network is None or network.placement is None:
+            return before
+        hosts = network.placement.embedding.nodes
+        for node, wanted in _wanted(network).items():
+            self._on[hosts[node]].setdefault(network_id, {})[node] = wanted
+        self._hosts_of[network_id] = set(hosts.values())
+        return before | self._hosts_of[network_id]
+
+    def _share(self, draft: Draft, host: str) -> None:
+        link, blank = draft.view.access_links.get(host, ""), draft.view.blank_ledger
+        if link not in blank.link_index:
             return
-        self._seen = books.serial, view
-        self._sharing.update(n.id for n in books.written_after(serial) if n.placement)
-        networks = [draft.networks[each] for each in books.placed & self._sharing]
-        self._sharing = set()
-        demands: dict[str, dict[str, Counter[str]]] = defaultdict(dict)
-        for network in networks:
-            placement = network.placed
-            for node, vm in placement.vms.items():
-                inner = network.inner_rates[node]
-                if inner or vm.inner_limit is not None:
-                    self._sharing.add(network.id)
-                    on_host = demands[placement.embedding.nodes[node]]
-                    on_host.setdefault(network.id, Counter())[node] = milli(inner)
-        for host, by_network in demands.items():
-            link = view.access_links.get(host, "")
-            if (index := view.blank_ledger.link_index.get(link)) is not None:
-                booked = books.holdings.usage[link]
-                spare = int(view.blank_ledger.bandwidth[index]) - booked
-                part = _part(spare, sum(nodes.total() for nodes in by_network.values()))
-                for network_id, nodes in by_network.items():
-                    is_alone = held_by(books.networks[network_id]).usage[link] == booked
-                    _limit(draft, draft.networks[network_id], nodes, 1 if is_alone else part)
+        booked, by_network = draft.booked(link), self._on[host]
+        spare = int(blank.bandwidth[blank.link_index[link]]) - booked
+        part = _part(spare, sum(sum(nodes.values()) for nodes in by_network.values()))
+        for network_id, nodes in by_network.items():
+            if not (network := draft.networks[network_id]).is_leaving:
+                is_alone = part == 1 or held_by(network).usage[link] == booked
+                _allow(draft, network, nodes, 1 if is_alone else part)
+
+
+@remembered
+def _wanted(network: Network) -> dict[str, int]:
+    """kbit/s, by node."""
+    rates: dict[str, float] = dict.fromkeys(network.inner_rates, 0)
+    degrees: Counter[str] = Counter()
+    for link in network.request.links:
+        for node in (link.source, link.target):
+            rates[node] += link.bandwidth
+            degrees[node] += 1
+    return {
+        node: milli(inner + (SLACK * (rates[node] - inner) if degrees[node] > 1 else 0))
+        for node, inner in network.inner_rates.items()
+    }
 
 
 def _part(spare: int, wanted: int) -> float:
@@ -54,10 +87,11 @@ def _part(spare: int, wanted: int) -> float:
     return 2.0 ** math.floor(math.log2(spare / wanted))
 
 
-def _limit(draft: Draft, network: Network, nodes: Counter[str], part: float) -> None:
-    for node, wanted in nodes.items() if not network.is_leaving else ():
-        limit = int(wanted * part) / 1000 if wanted and part < 1 else None
-        if limit != network.placed.vms[node].inner_limit:
-            draft.change_vms(network, [node], inner_limit=limit, wired=False)
-            share = "their whole rate" if limit is None else f"{limit:g} Mbit/s"
-            draft.note(network, "port_limited", f"the links of {node} within its host get {share}")
+def _allow(draft: Draft, network: Network, nodes: dict[str, int], part: float) -> None:
+    for node, wanted in nodes.items():
+        allowance = int(wanted * part) / 1000
+        if milli(allowance) != milli(network.allowance(node)):
+            draft.change_vms(network, [node], allowance=allowance, wired=False)
+            if allowance < network.inner_rates[node]:
+                detail = f"the links of {node} within its host get {allowance:g} Mbit/s"
+                draft.note(network, "port_limited", detail)
