@@ -87,6 +87,21 @@ def test_an_ovsdb_that_is_away_degrades_only_what_needs_it_and_holds_up_no_delet
     world.check()
 
 
+def test_a_port_that_is_given_another_kind_of_qos_degrades_the_networks_on_it(world):
+    network, end = world.create(pair()), End(world.fabric.dpids["leaf2"], "leaf2-eth3")
+    world.ovsdb.alter(end, ours={}, speed=None, obstacle="has a QoS of type linux-sfq")
+    world.settle()
+    assert world.show(network)["reason"] == {
+        "code": "no_queue",
+        "detail": "its queue on port leaf2-eth3 of leaf2 cannot be set: that port has a QoS of "
+        "type linux-sfq",
+    }
+    world.ovsdb.alter(end, obstacle=None)
+    world.settle()
+    assert world.show(network)["status"] == "ACTIVE"
+    world.check()
+
+
 def test_without_ovsdb_links_have_meters_alone(make_world):
     world = make_world(enforcement=Enforcement(), ovsdbs=())
     world.create(pair())

@@ -90,7 +90,7 @@ def switch(tmp_path):
 
 def link(number, rate):
     return dict.fromkeys(
-        SPEEDS, Queue(number, rate, "n", 2000, "06:00:00:00:00:01", "06:00:00:00:00:02")
+        (BARE, THEIRS), Queue(number, rate, "n", 2000, "06:00:00:00:00:01", "06:00:00:00:00:02")
     )
 
 
@@ -105,10 +105,13 @@ def test_our_queues_come_change_and_go_and_the_operators_stay(switch):
 
     clock = iter(range(0, 10**6, 5))
     queues.want("n", 1, link(10000, 5))
-    queues.want("n", 2, link(7, 6))  # whose number the operator has taken on one port
+    queues.want("other", 2, link(7, 6))
+    queues.want("policed", 3, {POLICED: link(10002, 1)[BARE]})
     assert queues.awaited("n")
     become(5000, 5000, 6000)
     assert not queues.awaited("n")
+    assert queues.awaited("other") == (THEIRS, "that port has a queue 7 that is not ours")
+    assert "egress-policer" in queues.awaited("policed")[1]
     assert (
         switch.vsctl("--bare --columns=other_config list QoS").split().count("max-rate=100000000")
         == 1
@@ -123,7 +126,7 @@ def test_our_queues_come_change_and_go_and_the_operators_stay(switch):
     eventually(lambda: become(8000, 8000, 6000) or switch.vsctl("get Port bare qos") != "[]\n")
 
     switch.server.close()
-    queues.want("n", 2, {})
+    queues.want("other", 2, {})
     queues.want("n", 1, link(10000, 9))
     eventually(lambda: queues.sync(SPEEDS, next(clock)) or queues.awaited("n")[1])
     switch.server.enter_context(switch.serving())

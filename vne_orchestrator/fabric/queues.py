@@ -26,6 +26,7 @@ class _Server:
     held: dict[End, PortQueues] = field(default_factory=dict)
     dpids: frozenset[str] | None = None  # None until it has answered
     stale: set[End] = field(default_factory=set)  # where wanted and held may differ
+    blocked: dict[End, PortQueues] = field(default_factory=dict)  # ports that may refuse a queue
     is_busy: bool = False
     done: int = 0  # it has all that was wanted up to this change
     error: str | None = None
@@ -117,8 +118,12 @@ class Queues:
 
     def awaited(self, owner: str) -> tuple[End, str | None] | None:
         """A port that may not have what `owner` wants yet, and the error that is in the way."""
-        wanted = (end for queues in self._parts.get(owner, {}).values() for end in queues)
-        behind = self._behind(owner, wanted)
+        parts = self._parts.get(owner, {}).values()
+        for blocked in (server.blocked for server in self._servers if server.blocked):
+            for end, queue in (each for queues in parts for each in queues.items()):
+                if end in blocked and (obstacle := _obstacle(blocked[end], queue)):
+                    return end, f"that port {obstacle}"
+        behind = self._behind(owner, (end for queues in parts for end in queues))
         return next(((end, server.error) for end, server in behind), None)
 
     def cleared(self, owner: str) -> bool:
@@ -162,6 +167,7 @@ class Queues:
                 server.held[end] = port
         if news or server.dpids is None:
             server.dpids = frozenset(end.dpid for end in server.held)
+            server.blocked = {e: p for e, p in server.held.items() if p.obstacle or p.foreign}
         speeds, edits = self._speeds, {}
         for end in (ends | news.keys()) & server.held.keys() & speeds.keys():
             if edit := self._edit(end, server.held[end], speeds[end]):
@@ -178,13 +184,16 @@ class Queues:
         remove = frozenset(number for number, queue in loose.items() if not self._spares(queue))
         if len(remove) == len(loose):
             self._spared.discard(end)
-        put = [
-            q for q in lacking(port, wanted.values()) if not (port.obstacle or q.id in port.foreign)
-        ]
+        put = [q for q in lacking(port, wanted.values()) if not _obstacle(port, q)]
         is_amiss = port.speed is not None and (
             port.speed != speed > 0 or not (port.ours or port.foreign)
         )
         return PortEdit(put, remove, speed) if put or remove or is_amiss else None
+
+
+def _obstacle(port: PortQueues, queue: Queue) -> str | None:
+    taken = f"has a queue {queue.id} that is not ours" if queue.id in port.foreign else None
+    return port.obstacle or taken
 
 
 def lacking(port: PortQueues, wanted: Iterable[Queue]) -> list[Queue]:

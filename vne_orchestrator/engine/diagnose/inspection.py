@@ -82,7 +82,6 @@ def _on_switch(parts: Parts, dpid: str, placement: Placement, wanted: list[Rule]
 
 
 def _queues(parts: Parts, view: View, network: Network) -> Iterator[Difference]:
-    """Ports that can have none are not this network's fault, and `vne-manage check` names them."""
     wanted: dict[End, dict[int, Queue]] = defaultdict(dict)
     for index in range(len(network.placed.rule_ids)) if parts.ovsdbs else ():
         for end, queue in build_queues(network.id, network.placed, index).items():
@@ -91,7 +90,7 @@ def _queues(parts: Parts, view: View, network: Network) -> Iterator[Difference]:
     if not wanted.keys() <= ports.keys():
         yield from (Difference("queues", f"cannot be read: {error}") for error in errors)
     for end, port in ports.items():
-        if end in view.speeds and not port.obstacle:
+        if end in view.speeds:
             own = wanted.get(end, {})
             for queue in lacking(port, own.values()):
                 fault = "altered" if queue.id in port.ours else "missing"
