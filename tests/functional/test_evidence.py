@@ -144,6 +144,9 @@ def test_a_link_that_is_lowered_below_its_bookings_is_left_or_named(world):
                 world, network, "overbooked"
             )
             assert not world.client.verify("pair")["consistent"]
+            world.client.drain(switch=second)
+            world.settle(3)
+            degraded(world, network, "overbooked")
     heals(world, network)
 
 

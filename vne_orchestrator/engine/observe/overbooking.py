@@ -4,19 +4,19 @@ from collections.abc import Iterable
 
 from vne_orchestrator.embedding.ledger import Resource
 from vne_orchestrator.engine.observe.books import Snapshot, held_by
-from vne_orchestrator.engine.observe.view import View
+from vne_orchestrator.engine.observe.view import UP, View
 
 Overbooked = frozenset[Resource]
 
 
 def overbooked(view: View, books: Snapshot, among: Iterable[Resource] | None = None) -> Overbooked:
-    """What is out of use, or has no known capacity, is not judged."""
-    usage, blank = books.holdings.usage, view.blank_ledger
+    """What is down, or has no known capacity, is not judged."""
+    usage, blank = books.holdings.usage, view.blank_ledger.whole or view.blank_ledger
 
     def capacity(resource: Resource) -> int:
         if isinstance(resource, str):
             link = blank.link_index.get(resource)
-            return 0 if link is None else int(blank.bandwidth[link])
+            return 0 if link is None or view.link_status(resource) != UP else int(blank.bandwidth[link])
         row = blank.node_index.get(resource[0])
         is_known = row is not None and view.host_answers(resource[0])
         return int(blank.capacity[row, resource[1]]) if is_known else 0
