@@ -12,7 +12,7 @@ STRETCHES = 7  # of two seconds
 # The datapath, the Mbit/s that each link books, and whether the daemon has queues.
 SETTINGS = (
     ("userspace", 1, True),
-    ("userspace", 10, True),
+    ("userspace", 3, True),  # one process cannot send 64-byte frames much faster
     ("kernel", 1, True),
     ("userspace", 1, False),
     ("kernel", 1, False),
