@@ -7,7 +7,9 @@ from vne_orchestrator.lab.datapath import KERNEL, USERSPACE
 
 WIDEST_SHAPED = 1000  # Mbit/s; a lab cannot fill more, so shaping wider links changes nothing
 _QUEUE_LENGTH = 30  # frames; a switch has little buffer for each queue
-_NIC_BURST = 120_000  # bits
+# Seconds that a NIC may make up for. What ovs-vswitchd hands over late, after a stall, would else
+# stay in the one queue for as long as VMs fill the NIC.
+_NIC_SLACK = 0.2
 # Bytes of preamble, checksum and gap. The kernel keeps a VLAN tag beside the frame, uncounted.
 _OVERHEAD = {USERSPACE: 24, KERNEL: 28}
 
@@ -41,7 +43,8 @@ def shape(
         words += [f"other_config:max-rate={rate}"]
         if nics:
             words += [f"queues:0=@queue{number}", "--", f"--id=@queue{number}", "create", "Queue"]
-            words += [f"other_config:min-rate={rate}", f"other_config:burst={_NIC_BURST}"]
+            burst = round(rate * _NIC_SLACK)
+            words += [f"other_config:min-rate={rate}", f"other_config:burst={burst}"]
     vsctl(*words)
     # Open vSwitch has no setting for this, and leaves it alone.
     table = f"stab linklayer ethernet overhead {_OVERHEAD[datapath]}"
