@@ -15,7 +15,7 @@ from vne_orchestrator.compute.namespaces import NamespaceDriver
 from vne_orchestrator.formats.files import load
 from vne_orchestrator.model.inventory import Inventory
 from vne_orchestrator.model.network import Owner
-from vne_orchestrator.model.vm import Server
+from vne_orchestrator.model.vm import PortState, Server
 
 
 def in_the_lab(check):
@@ -47,7 +47,7 @@ def test_a_survey_tells_what_was_built_whatever_its_names(driver):
     ids, vm = driver.build(spec, NEVER), spec.vms[0].vm
     known = {"mac": vm.mac, "address": vm.address, "node": text, "cpu": 1, "user_id": "u"}
     assert driver.survey().networks[spec.id] == CloudNetwork(
-        servers=(Server(id=ids[1], serial=1, host="h1", **known),),
+        servers=(Server(id=ids[1], serial=1, host="h1", port=PortState(), **known),),
         name=text,
         project_id="p",
         vlan=1500,
@@ -61,11 +61,22 @@ def test_a_port_of_the_first_release_has_an_id_and_an_address(driver):
     spec, mac = spec_on(driver, "h1"), "02:56:05:dc:01:02"
     spec = with_vms(spec, changed(spec.vms[0], mac=mac, address="10.9.1.2"))
     ids = driver.build(spec, NEVER)
-    newer = [f"vne-{key}" for key in ("name", "project", "user", "cidr", "address", "node", "cpu")]
+    newer = [
+        f"vne-{key}"
+        for key in ("name", "project", "user", "cidr", "address", "node", "cpu", "limits")
+    ]
     netns.vsctl("remove", "Port", netns.tap_of(mac), "external_ids", *newer)
-    server = Server(id=ids[1], serial=1, host="h1", mac=mac, address="10.9.1.2")
+    server = Server(
+        id=ids[1],
+        serial=1,
+        host="h1",
+        mac=mac,
+        address="10.9.1.2",
+        port=PortState(is_miswired=True),
+    )
     assert driver.survey().networks[spec.id] == CloudNetwork(servers=(server,), vlan=1500)
     assert driver.build(with_vms(spec, changed(spec.vms[0], boot=False)), NEVER) == ids
+    assert driver.survey().networks[spec.id].servers[0].port == PortState()
     remove_all(driver, spec)
 
 

@@ -23,7 +23,7 @@ from vne_orchestrator.compute.driver import (
     Removal,
 )
 from vne_orchestrator.model.network import Owner
-from vne_orchestrator.model.vm import Server
+from vne_orchestrator.model.vm import PortState, Server
 
 
 class Tenant:
@@ -269,6 +269,7 @@ def test_a_survey_tells_what_it_takes_to_adopt_a_network(driver, tenants, new_sp
             flavor="m1.tiny",
             image=wanted.node.image,
             user_id=tenant.user,
+            port=PortState(admits=frozenset({spec.cidr})),
         )
         for wanted, node in zip(spec.vms, ["é" * 255, None], strict=True)
     }

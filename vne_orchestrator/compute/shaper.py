@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 from vne_orchestrator.compute.driver import LinkSpec
 
 _LEAST_RATE = 8  # kbit/s
+# A NIC that is filled to the last bit never empties its queue. This is still more than meters pass.
+_OF_THE_BOOKING = 0.99
 _SHARED, _OTHER, _FIRST = 1, 2, 16  # classes; the second is for ARP
 
 
@@ -47,4 +49,4 @@ def commands(links: Sequence[LinkSpec], overhead: int, mtu: int) -> str:
 
 
 def _kbits(rate: float) -> int:
-    return max(math.ceil(rate * 1000), _LEAST_RATE)
+    return max(math.ceil(rate * 1000 * _OF_THE_BOOKING), _LEAST_RATE)

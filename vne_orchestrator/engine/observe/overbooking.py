@@ -16,7 +16,11 @@ def overbooked(view: View, books: Snapshot, among: Iterable[Resource] | None = N
     def capacity(resource: Resource) -> int:
         if isinstance(resource, str):
             link = blank.link_index.get(resource)
-            return 0 if link is None or view.link_status(resource) != UP else int(blank.bandwidth[link])
+            return (
+                0
+                if link is None or view.link_status(resource) != UP
+                else int(blank.bandwidth[link])
+            )
         row = blank.node_index.get(resource[0])
         is_known = row is not None and view.host_answers(resource[0])
         return int(blank.capacity[row, resource[1]]) if is_known else 0
