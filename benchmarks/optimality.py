@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from benchmarks import Figure, Skipped
 from benchmarks._requests import connected_graph, random_request
 from vne_orchestrator import Embedding, Problem, Substrate, SubstrateLink, SubstrateNode
-from vne_orchestrator.embedding.admission import decide
-from vne_orchestrator.embedding.algorithm import Settings, load_algorithm
-from vne_orchestrator.embedding.exact import Exact
+from vne_orchestrator.embedding.admission.window import decide
+from vne_orchestrator.embedding.algorithms.exact import Exact
+from vne_orchestrator.embedding.algorithms.interface import Settings, load_algorithm
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.model.errors import Failure
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from benchmarks import Figure
 from benchmarks._requests import random_request
 from vne_orchestrator import Request
-from vne_orchestrator.embedding.admission import decide
-from vne_orchestrator.embedding.algorithm import Settings, load_algorithm
+from vne_orchestrator.embedding.admission.window import decide
+from vne_orchestrator.embedding.algorithms.interface import Settings, load_algorithm
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.embedding.warm_up import warm_up
 from vne_orchestrator.formats import fabrics

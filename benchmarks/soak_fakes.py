@@ -10,7 +10,7 @@ from benchmarks import Figure
 from benchmarks.soak import tally
 from tests.chaos import Chaos
 from tests.functional.subject import Subject
-from vne_orchestrator.embedding.admission import ScanWindow
+from vne_orchestrator.embedding.admission.window import ScanWindow
 
 SEEDS, STEPS = range(100, 200), 1000
 FABRICS = ("leaf-spine:2,3,2", "ring:5", "leaf-spine:3,2,2")

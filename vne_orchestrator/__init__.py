@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vne_orchestrator.client import ApiError, Client
-    from vne_orchestrator.embedding.algorithm import Algorithm
+    from vne_orchestrator.embedding.algorithms.interface import Algorithm
     from vne_orchestrator.embedding.problem import Problem
     from vne_orchestrator.formats.files import load_request, load_substrate
     from vne_orchestrator.formats.traces import load_trace
@@ -49,7 +49,7 @@ _MODULES = (
     "model.embedding",
     "model.request",
     "model.substrate",
-    "embedding.algorithm",
+    "embedding.algorithms.interface",
     "client",
     "embedding.problem",
     "formats.files",

@@ -4,8 +4,12 @@ from collections.abc import Callable
 
 import networkx as nx
 
-from vne_orchestrator.embedding.admission import DEFAULT_MAX_DEFERRALS, decide
-from vne_orchestrator.embedding.algorithm import DEFAULT_ALGORITHM, Settings, load_algorithm
+from vne_orchestrator.embedding.admission.window import DEFAULT_MAX_DEFERRALS, decide
+from vne_orchestrator.embedding.algorithms.interface import (
+    DEFAULT_ALGORITHM,
+    Settings,
+    load_algorithm,
+)
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.formats import graphs
 from vne_orchestrator.model.embedding import Decision

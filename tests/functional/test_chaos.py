@@ -4,7 +4,7 @@ import pytest
 
 from tests.chaos import Chaos
 from tests.functional.subject import Subject
-from vne_orchestrator.embedding.admission import ScanWindow
+from vne_orchestrator.embedding.admission.window import ScanWindow
 from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
 
 FIELDS = {f.name for kind in (Request, VirtualNode, VirtualLink) for f in dataclasses.fields(kind)}

@@ -5,8 +5,8 @@ from tests.lab import path_of
 from tests.support import document, pair, shop
 from vne_orchestrator import ApiError
 from vne_orchestrator.compute.driver import BuildFailed, CloudUnavailable
-from vne_orchestrator.embedding.admission import ScanWindow
-from vne_orchestrator.embedding.algorithm import Settings
+from vne_orchestrator.embedding.admission.window import ScanWindow
+from vne_orchestrator.embedding.algorithms.interface import Settings
 from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.fabric.rules import Meter
 

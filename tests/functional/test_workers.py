@@ -11,7 +11,7 @@ import pytest
 
 from tests.functional.world import ALGORITHM, World
 from tests.support import eventually, has_ended, pair, request, shop
-from vne_orchestrator.embedding.algorithm import Settings
+from vne_orchestrator.embedding.algorithms.interface import Settings
 from vne_orchestrator.engine.search import tasks
 from vne_orchestrator.engine.search.workers import Search, Workers
 

@@ -19,8 +19,12 @@ from vne_orchestrator.api.application import make_application
 from vne_orchestrator.api.policies import new_enforcer
 from vne_orchestrator.db import schema
 from vne_orchestrator.db.database import Database
-from vne_orchestrator.embedding.admission import ScanWindow
-from vne_orchestrator.embedding.algorithm import DEFAULT_ALGORITHM, Settings, load_algorithm
+from vne_orchestrator.embedding.admission.window import ScanWindow
+from vne_orchestrator.embedding.algorithms.interface import (
+    DEFAULT_ALGORITHM,
+    Settings,
+    load_algorithm,
+)
 from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.engine.reconciler import Reconciler

@@ -10,7 +10,7 @@ from unittest import mock
 import vne_orchestrator
 from tests.support import request, substrate
 from vne_orchestrator.cli.main import Vne
-from vne_orchestrator.embedding.algorithm import Settings
+from vne_orchestrator.embedding.algorithms.interface import Settings
 from vne_orchestrator.embedding.ledger import Ledger
 
 # The rest of Problem is internal, as its docstring says, and so is making one.

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from tests import strategies
 from tests.support import request, substrate
 from vne_orchestrator import embed
-from vne_orchestrator.embedding.admission import ScanWindow, Waiting, decide
-from vne_orchestrator.embedding.algorithm import (
+from vne_orchestrator.embedding.admission.window import ScanWindow, Waiting, decide
+from vne_orchestrator.embedding.algorithms.interface import (
     DEFAULT_ALGORITHM,
     Algorithm,
     Settings,

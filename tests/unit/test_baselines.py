@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from tests import strategies
 from tests.support import request, substrate
 from vne_orchestrator import embed
-from vne_orchestrator.embedding.algorithm import Settings, load_algorithm
-from vne_orchestrator.embedding.baselines.split_paths import by_split_paths
-from vne_orchestrator.embedding.baselines.vine import relax
+from vne_orchestrator.embedding.algorithms.baselines.split_paths import by_split_paths
+from vne_orchestrator.embedding.algorithms.baselines.vine import relax
+from vne_orchestrator.embedding.algorithms.interface import Settings, load_algorithm
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.embedding.verifier import verify

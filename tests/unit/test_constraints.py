@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.support import request, substrate
 from vne_orchestrator import embed
 from vne_orchestrator.embedding.ledger import Ledger
-from vne_orchestrator.embedding.rerouting import reroute
+from vne_orchestrator.embedding.paths.rerouting import reroute
 
 BOTH = pytest.mark.parametrize("algorithm", ["rt-vne", "rt-vne-plus"])
 

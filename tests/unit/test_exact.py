@@ -8,9 +8,9 @@ import pytest
 
 from tests.support import request, substrate
 from vne_orchestrator import embed
-from vne_orchestrator.embedding import exact
-from vne_orchestrator.embedding.admission import decide
-from vne_orchestrator.embedding.algorithm import Settings
+from vne_orchestrator.embedding.admission.window import decide
+from vne_orchestrator.embedding.algorithms import exact
+from vne_orchestrator.embedding.algorithms.interface import Settings
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.formats import fabrics
 from vne_orchestrator.model.errors import Failure

@@ -5,8 +5,8 @@ import pytest
 
 from tests.support import request, shared, substrate
 from vne_orchestrator import Request, Substrate, embed
-from vne_orchestrator.embedding.admission import decide
-from vne_orchestrator.embedding.algorithm import Settings, load_algorithm
+from vne_orchestrator.embedding.admission.window import decide
+from vne_orchestrator.embedding.algorithms.interface import Settings, load_algorithm
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.model.fields import from_document
 

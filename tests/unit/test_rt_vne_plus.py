@@ -11,11 +11,11 @@ from numba.core.dispatcher import Dispatcher
 from tests import strategies
 from tests.support import request, substrate
 from vne_orchestrator import InvalidInput, Problem, embed
-from vne_orchestrator.embedding.admission import decide
-from vne_orchestrator.embedding.algorithm import Settings, load_algorithm
+from vne_orchestrator.embedding.admission.window import decide
+from vne_orchestrator.embedding.algorithms.interface import Settings, load_algorithm
+from vne_orchestrator.embedding.algorithms.plus import routing
 from vne_orchestrator.embedding.ledger import Ledger
-from vne_orchestrator.embedding.plus import routing
-from vne_orchestrator.embedding.rerouting import reroute
+from vne_orchestrator.embedding.paths.rerouting import reroute
 from vne_orchestrator.embedding.warm_up import warm_up
 from vne_orchestrator.formats import fabrics
 

@@ -5,8 +5,8 @@ import dataclasses
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.errors import Problem, not_found
 from vne_orchestrator.api.presentation import decision_document
-from vne_orchestrator.embedding.admission import is_short_of_bandwidth
-from vne_orchestrator.embedding.rerouting import Bookings
+from vne_orchestrator.embedding.admission.making_room import Bookings
+from vne_orchestrator.embedding.admission.window import is_short_of_bandwidth
 from vne_orchestrator.engine.decide.admission import movable, search_for
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.updates import search_update

@@ -11,7 +11,7 @@ from prometheus_client.core import GaugeMetricFamily
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.substrate import substrate_document
 from vne_orchestrator.db.errors import DatabaseUnavailable
-from vne_orchestrator.embedding.admission import revenue_rate
+from vne_orchestrator.embedding.admission.window import revenue_rate
 from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.model.fields import Json

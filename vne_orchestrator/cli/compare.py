@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from vne_orchestrator.cli import scenario
 from vne_orchestrator.cli.command import Json, List
-from vne_orchestrator.embedding.algorithm import Settings, load_algorithm
+from vne_orchestrator.embedding.algorithms.interface import Settings, load_algorithm
 from vne_orchestrator.model import extras
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.simulation.measures import MEASURES

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from vne_orchestrator.cli import describe
 from vne_orchestrator.cli.command import FAILED, Json, Show, add_capacity_defaults
-from vne_orchestrator.embedding.algorithm import DEFAULT_ALGORITHM
+from vne_orchestrator.embedding.algorithms.interface import DEFAULT_ALGORITHM
 from vne_orchestrator.model import extras
 from vne_orchestrator.model.errors import InvalidInput
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TextIO
 
 from vne_orchestrator.cli.command import add_capacity_defaults, quantity
 from vne_orchestrator.cli.offline import SUBSTRATE_HELP, read_substrate
-from vne_orchestrator.embedding.algorithm import Settings
+from vne_orchestrator.embedding.algorithms.interface import Settings
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.quantities import DURATION
 
@@ -114,7 +114,7 @@ def _substrate(args: argparse.Namespace) -> "Substrate | int | None":
 
 
 def admission(args: argparse.Namespace, algorithm: str, seed: int = 0) -> "Admission":
-    from vne_orchestrator.embedding.admission import DEFAULT_MAX_DEFERRALS
+    from vne_orchestrator.embedding.admission.window import DEFAULT_MAX_DEFERRALS
     from vne_orchestrator.simulation.event_loop import Admission
 
     return Admission(

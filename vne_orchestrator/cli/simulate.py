@@ -7,7 +7,7 @@ import os
 
 from vne_orchestrator.cli import scenario
 from vne_orchestrator.cli.command import Json, Show
-from vne_orchestrator.embedding.algorithm import DEFAULT_ALGORITHM
+from vne_orchestrator.embedding.algorithms.interface import DEFAULT_ALGORITHM
 from vne_orchestrator.model.embedding import Decision
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.simulation.measures import MEASURES

@@ -3,7 +3,7 @@
 from oslo_config import cfg
 
 from vne_orchestrator.conf.types import Amount, IdRange, Subnet
-from vne_orchestrator.embedding.algorithm import DEFAULT_ALGORITHM
+from vne_orchestrator.embedding.algorithms.interface import DEFAULT_ALGORITHM
 from vne_orchestrator.model.quantities import BANDWIDTH, DURATION
 
 API = [

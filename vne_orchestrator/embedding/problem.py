@@ -65,7 +65,7 @@ class Problem:
 
     def route(self, hosts: Sequence[int] | Ints) -> Embedding | None:
         """Join a host for each node by the fewest hops, the widest link first; or None."""
-        from vne_orchestrator.embedding.path_finder import fewest_hops, widest_first  # loads numba
+        from vne_orchestrator.embedding.paths.finder import fewest_hops, widest_first  # loads numba
 
         demands = widest_first(self.graph, self.need, np.asarray(hosts, np.int64))
         paths = fewest_hops(self.ledger, demands)

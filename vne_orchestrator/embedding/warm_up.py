@@ -5,15 +5,15 @@
 
 from typing import Any
 
-from vne_orchestrator.embedding.admission import decide
-from vne_orchestrator.embedding.algorithm import (
+from vne_orchestrator.embedding.admission.window import decide
+from vne_orchestrator.embedding.algorithms.interface import (
     DEFAULT_ALGORITHM,
     Algorithm,
     Settings,
     load_algorithm,
 )
 from vne_orchestrator.embedding.ledger import Ledger
-from vne_orchestrator.embedding.rerouting import reroute
+from vne_orchestrator.embedding.paths.rerouting import reroute
 from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
 from vne_orchestrator.model.substrate import Substrate, SubstrateLink, SubstrateNode
 

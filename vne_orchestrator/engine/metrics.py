@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
-from vne_orchestrator.embedding.admission import revenue_rate
+from vne_orchestrator.embedding.admission.window import revenue_rate
 from vne_orchestrator.model.network import Event, Network
 
 _SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)

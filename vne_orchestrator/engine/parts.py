@@ -11,8 +11,8 @@ from oslo_config import cfg
 from vne_orchestrator.compute.driver import ComputeDriver, load_driver
 from vne_orchestrator.db import schema
 from vne_orchestrator.db.database import Database
-from vne_orchestrator.embedding.admission import ScanWindow
-from vne_orchestrator.embedding.algorithm import Settings, load_algorithm
+from vne_orchestrator.embedding.admission.window import ScanWindow
+from vne_orchestrator.embedding.algorithms.interface import Settings, load_algorithm
 from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.metrics import Metrics
 from vne_orchestrator.engine.observe.books import Books

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 
-from vne_orchestrator.embedding.admission import ScanWindow, Waiting
-from vne_orchestrator.embedding.algorithm import Algorithm, Settings, load_algorithm
+from vne_orchestrator.embedding.admission.window import ScanWindow, Waiting
+from vne_orchestrator.embedding.algorithms.interface import Algorithm, Settings, load_algorithm
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.embedding.warm_up import warm_up

@@ -6,9 +6,13 @@ from collections.abc import Sequence
 from itertools import accumulate, takewhile
 from typing import NamedTuple
 
-from vne_orchestrator.embedding.admission import ScanWindow, is_short_of_bandwidth, revenue_rate
+from vne_orchestrator.embedding.admission.making_room import SHARES_LIFTED, Bookings
+from vne_orchestrator.embedding.admission.window import (
+    ScanWindow,
+    is_short_of_bandwidth,
+    revenue_rate,
+)
 from vne_orchestrator.embedding.ledger import usage_of
-from vne_orchestrator.embedding.rerouting import SHARES_LIFTED, Bookings
 from vne_orchestrator.engine.decide.agenda import Agenda, Ground
 from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.decide.draft import Draft

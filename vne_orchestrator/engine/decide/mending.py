@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from vne_orchestrator.embedding.rerouting import Breakage
+from vne_orchestrator.embedding.paths.rerouting import Breakage
 from vne_orchestrator.engine.decide import relocation, repair
 from vne_orchestrator.engine.decide.agenda import Agenda, Ground
 from vne_orchestrator.engine.decide.draft import Draft

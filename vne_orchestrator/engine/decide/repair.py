@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 
 from vne_orchestrator.embedding.ledger import loads_of
-from vne_orchestrator.embedding.rerouting import Breakage, mend_route
+from vne_orchestrator.embedding.paths.rerouting import Breakage, mend_route
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.observe.view import DOWN, View
 from vne_orchestrator.model.embedding import Path, Route

@@ -5,13 +5,14 @@ import time
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from vne_orchestrator.embedding.admission import ScanWindow, Waiting
-from vne_orchestrator.embedding.algorithm import Algorithm
+from vne_orchestrator.embedding.admission.making_room import Bookings
+from vne_orchestrator.embedding.admission.reembedding import reembed
+from vne_orchestrator.embedding.admission.refusal import never_fits
+from vne_orchestrator.embedding.admission.what_if import bandwidth_share
+from vne_orchestrator.embedding.admission.window import ScanWindow, Waiting
+from vne_orchestrator.embedding.algorithms.interface import Algorithm
 from vne_orchestrator.embedding.ledger import Ledger, loads_of
-from vne_orchestrator.embedding.reembedding import reembed
-from vne_orchestrator.embedding.refusal import never_fits
-from vne_orchestrator.embedding.rerouting import Bookings, Breakage, mend_route
-from vne_orchestrator.embedding.what_if import bandwidth_share
+from vne_orchestrator.embedding.paths.rerouting import Breakage, mend_route
 from vne_orchestrator.model.embedding import Decision, Embedding, Reason, Route
 from vne_orchestrator.model.request import Request, VirtualLink
 

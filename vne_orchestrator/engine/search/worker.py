@@ -17,7 +17,7 @@ import traceback
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-from vne_orchestrator.embedding.algorithm import Algorithm
+from vne_orchestrator.embedding.algorithms.interface import Algorithm
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.embedding.warm_up import warm_up
 from vne_orchestrator.engine.search import tasks

@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar
 
 from vne_orchestrator.compute.driver import ComputeDriver
 from vne_orchestrator.compute.turns import Turns
-from vne_orchestrator.embedding.algorithm import Algorithm, Undecided
+from vne_orchestrator.embedding.algorithms.interface import Algorithm, Undecided
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.engine.search import worker
 from vne_orchestrator.model.embedding import UNPROVEN, Reason

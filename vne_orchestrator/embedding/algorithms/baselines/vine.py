@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from vne_orchestrator.embedding.algorithm import Algorithm, Settings
-from vne_orchestrator.embedding.baselines.path_programme import (
+from vne_orchestrator.embedding.algorithms.baselines.path_programme import (
     Column,
     PathProgramme,
     require_highs,
 )
-from vne_orchestrator.embedding.baselines.split_paths import by_split_paths
+from vne_orchestrator.embedding.algorithms.baselines.split_paths import by_split_paths
+from vne_orchestrator.embedding.algorithms.interface import Algorithm, Settings
 from vne_orchestrator.embedding.ledger import Floats, Ints
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding

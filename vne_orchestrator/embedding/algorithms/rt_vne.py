@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vne_orchestrator.embedding.algorithm import ALL_CONSTRAINTS, Algorithm
+from vne_orchestrator.embedding.algorithms.interface import ALL_CONSTRAINTS, Algorithm
 from vne_orchestrator.embedding.compiled import inlined, kernel
 from vne_orchestrator.embedding.ledger import Flags, Floats, Graph, Ints
+from vne_orchestrator.embedding.paths.shortest import NONE, Tree, grow_tree_to, new_tree, trace_back
 from vne_orchestrator.embedding.problem import Problem
-from vne_orchestrator.embedding.shortest_paths import NONE, Tree, grow_tree_to, new_tree, trace_back
 from vne_orchestrator.model.embedding import Embedding
 
 DEFAULT_CANDIDATES = 9
@@ -64,7 +64,7 @@ class RtVne(Algorithm):
 
 
 def _under_constraints(problem: Problem, instance: Instance, candidates: int) -> Embedding | None:
-    from vne_orchestrator.embedding.constrained import Growth, Guide
+    from vne_orchestrator.embedding.algorithms.constrained import Growth, Guide
 
     weight, rent = problem.need.astype(np.float64), np.zeros(problem.fits.shape)
     growth = Growth(problem, Guide(instance.order, instance.ranked, instance.ltr, weight, rent))

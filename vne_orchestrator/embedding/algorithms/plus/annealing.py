@@ -4,13 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vne_orchestrator.embedding.algorithms.plus.growth import Scratch, grow, new_scratch
+from vne_orchestrator.embedding.algorithms.plus.instance import Instance
+from vne_orchestrator.embedding.algorithms.plus.layout import (
+    Layout,
+    copy_layout,
+    empty_layout,
+    lift,
+    settle,
+)
+from vne_orchestrator.embedding.algorithms.plus.routing import Atlas, new_atlas
 from vne_orchestrator.embedding.compiled import inlined, kernel
 from vne_orchestrator.embedding.ledger import Floats, Graph
-from vne_orchestrator.embedding.plus.growth import Scratch, grow, new_scratch
-from vne_orchestrator.embedding.plus.instance import Instance
-from vne_orchestrator.embedding.plus.layout import Layout, copy_layout, empty_layout, lift, settle
-from vne_orchestrator.embedding.plus.routing import Atlas, new_atlas
-from vne_orchestrator.embedding.shortest_paths import NONE
+from vne_orchestrator.embedding.paths.shortest import NONE
 
 MOST_LIFTED = 10
 NEIGHBOUR_CHANCE = 0.7

@@ -2,10 +2,10 @@
 
 import dataclasses
 
-from vne_orchestrator.embedding.admission import decide
-from vne_orchestrator.embedding.algorithm import Algorithm
+from vne_orchestrator.embedding.admission.window import decide
+from vne_orchestrator.embedding.algorithms.interface import Algorithm
 from vne_orchestrator.embedding.ledger import Ledger
-from vne_orchestrator.embedding.rerouting import reroute
+from vne_orchestrator.embedding.paths.rerouting import reroute
 from vne_orchestrator.model.embedding import Decision, Embedding
 from vne_orchestrator.model.request import Request, VirtualNode
 

@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from vne_orchestrator.embedding.baselines.path_programme import Column, PathProgramme
+from vne_orchestrator.embedding.algorithms.baselines.path_programme import Column, PathProgramme
 from vne_orchestrator.embedding.ledger import Ints
-from vne_orchestrator.embedding.path_finder import PathFinder, widest_first
+from vne_orchestrator.embedding.paths.finder import PathFinder, widest_first
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding, Route
 

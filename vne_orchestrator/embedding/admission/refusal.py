@@ -64,7 +64,7 @@ def _proof(problem: Problem) -> Reason | None:
     if reason := _lack_of_path(problem):
         return reason
     if problem.request.constraints:
-        from vne_orchestrator.embedding.unmet import unmet_constraint
+        from vne_orchestrator.embedding.admission.unmet import unmet_constraint
 
         return unmet_constraint(problem)
     return None

@@ -6,18 +6,11 @@ mean the same on any substrate and in any unit.
 
 import numpy as np
 
-from vne_orchestrator.embedding.ledger import UNLIMITED, Floats, Ints, Ledger
+from vne_orchestrator.embedding.ledger import UNLIMITED, Floats, Ints
 from vne_orchestrator.embedding.problem import Problem
 
-FULL_LINK_SURCHARGE = 0.2
 FULL_HOST_RENT = 0.5
 ROOMY_SHARE = 0.25  # of the mean host: with this much room, the rent has fallen by e
-
-
-def link_prices(ledger: Ledger) -> Floats:
-    """1 + α·load⁴: a hop costs 1, and a link that is nearly full a little more."""
-    free = np.clip(ledger.free_bandwidth / np.maximum(ledger.bandwidth, 1), 0, 1)
-    return 1 + FULL_LINK_SURCHARGE * (1 - free) ** 4
 
 
 def link_weights(need: Ints) -> Floats:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vne_orchestrator.embedding.algorithm import ALL_CONSTRAINTS, Algorithm, Undecided
-from vne_orchestrator.embedding.plus import annealing
-from vne_orchestrator.embedding.plus.annealing import BEST, BEST_OF_ROUND, Search
-from vne_orchestrator.embedding.plus.growth import LOOK_AHEAD, MISSING
-from vne_orchestrator.embedding.plus.instance import Instance, instance_of
-from vne_orchestrator.embedding.plus.layout import paths_of
+from vne_orchestrator.embedding.algorithms.interface import ALL_CONSTRAINTS, Algorithm, Undecided
+from vne_orchestrator.embedding.algorithms.plus import annealing
+from vne_orchestrator.embedding.algorithms.plus.annealing import BEST, BEST_OF_ROUND, Search
+from vne_orchestrator.embedding.algorithms.plus.growth import LOOK_AHEAD, MISSING
+from vne_orchestrator.embedding.algorithms.plus.instance import Instance, instance_of
+from vne_orchestrator.embedding.algorithms.plus.layout import paths_of
+from vne_orchestrator.embedding.paths.shortest import NONE
 from vne_orchestrator.embedding.problem import Problem
-from vne_orchestrator.embedding.shortest_paths import NONE
 from vne_orchestrator.model.embedding import Embedding
 
 MOST_STEPS = 4000
@@ -40,7 +40,7 @@ class RtVnePlus(Algorithm):
         give_up = time.monotonic() + (self.settings.deadline or np.inf)
         found = self._anneal(problem, give_up)
         if problem.request.constraints:
-            from vne_orchestrator.embedding.plus import under_constraints
+            from vne_orchestrator.embedding.algorithms.plus import under_constraints
 
             found = under_constraints.search(problem, found, self.settings.candidates, give_up)
         if found is None and self.settings.deadline and time.monotonic() > give_up:

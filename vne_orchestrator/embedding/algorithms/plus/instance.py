@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vne_orchestrator.embedding.algorithms.plus import prices
 from vne_orchestrator.embedding.compiled import inlined, kernel
 from vne_orchestrator.embedding.ledger import Floats, Graph, Ints
-from vne_orchestrator.embedding.plus import prices
+from vne_orchestrator.embedding.paths.prices import link_prices
+from vne_orchestrator.embedding.paths.shortest import arcs_of
 from vne_orchestrator.embedding.problem import Problem
-from vne_orchestrator.embedding.shortest_paths import arcs_of
 
 
 class Instance(NamedTuple):
@@ -30,7 +31,7 @@ def instance_of(problem: Problem) -> Instance:
         substrate=ledger.graph.sorted_by(-ledger.free_bandwidth),
         free=ledger.free_bandwidth,
         access=access,
-        price=prices.link_prices(ledger),
+        price=link_prices(ledger),
         virtual=problem.graph.sorted_by(-need),
         need=need,
         weight=prices.link_weights(need),

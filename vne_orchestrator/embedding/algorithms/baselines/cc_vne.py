@@ -8,10 +8,10 @@ from collections import deque
 
 import numpy as np
 
-from vne_orchestrator.embedding.algorithm import Algorithm
-from vne_orchestrator.embedding.baselines.g_sp import richness
+from vne_orchestrator.embedding.algorithms.baselines.g_sp import richness
+from vne_orchestrator.embedding.algorithms.interface import Algorithm
 from vne_orchestrator.embedding.ledger import Flags, Floats, Ints
-from vne_orchestrator.embedding.path_finder import Hops, PathFinder, widest_first
+from vne_orchestrator.embedding.paths.finder import Hops, PathFinder, widest_first
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding
 

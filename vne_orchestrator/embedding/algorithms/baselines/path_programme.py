@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vne_orchestrator.embedding.ledger import Flags, Floats
-from vne_orchestrator.embedding.path_finder import PathFinder
+from vne_orchestrator.embedding.paths.finder import PathFinder
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model import extras
 

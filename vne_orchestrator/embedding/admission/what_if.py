@@ -2,8 +2,8 @@
 
 import dataclasses
 
-from vne_orchestrator.embedding.admission import decide
-from vne_orchestrator.embedding.algorithm import Algorithm
+from vne_orchestrator.embedding.admission.window import decide
+from vne_orchestrator.embedding.algorithms.interface import Algorithm
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.model.quantities import milli
 from vne_orchestrator.model.request import Request

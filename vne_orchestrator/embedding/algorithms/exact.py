@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from vne_orchestrator.embedding.algorithm import Algorithm, Settings, Undecided
+from vne_orchestrator.embedding.algorithms.interface import Algorithm, Settings, Undecided
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model import extras
 from vne_orchestrator.model.embedding import Embedding

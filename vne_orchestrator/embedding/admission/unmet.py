@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vne_orchestrator.embedding.disjoint_paths import doubly_connected_parts
+from vne_orchestrator.embedding.paths.disjoint import doubly_connected_parts
+from vne_orchestrator.embedding.paths.router import Router
 from vne_orchestrator.embedding.problem import Problem
-from vne_orchestrator.embedding.routing import Router
 from vne_orchestrator.model.embedding import Reason
 from vne_orchestrator.model.quantities import BANDWIDTH, LATENCY, milli
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vne_orchestrator.embedding.algorithms.plus.instance import Instance
+from vne_orchestrator.embedding.algorithms.plus.layout import Layout, lift, settle
+from vne_orchestrator.embedding.algorithms.plus.routing import Atlas, tree_from
 from vne_orchestrator.embedding.compiled import inlined, kernel
 from vne_orchestrator.embedding.ledger import Flags, Floats
-from vne_orchestrator.embedding.plus.instance import Instance
-from vne_orchestrator.embedding.plus.layout import Layout, lift, settle
-from vne_orchestrator.embedding.plus.routing import Atlas, tree_from
-from vne_orchestrator.embedding.shortest_paths import NONE, arcs_of
+from vne_orchestrator.embedding.paths.shortest import NONE, arcs_of
 
 MISSING = 1e6  # the cost of a node without a host: more than that of any embedding
 LOOK_AHEAD = 0.3

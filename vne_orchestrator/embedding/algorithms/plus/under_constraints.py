@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from vne_orchestrator.embedding.constrained import Growth, Guide
+from vne_orchestrator.embedding.algorithms.constrained import Growth, Guide
+from vne_orchestrator.embedding.algorithms.plus import prices
 from vne_orchestrator.embedding.ledger import Ints
-from vne_orchestrator.embedding.plus import prices
+from vne_orchestrator.embedding.paths.prices import link_prices
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding
 
@@ -23,7 +24,7 @@ def search(
     guide = Guide(
         order=_most_attached_first(problem),
         ranked=np.argsort(-access, kind="stable"),
-        price=prices.link_prices(ledger),
+        price=link_prices(ledger),
         weight=prices.link_weights(problem.need),
         rent=prices.host_rents(problem, access),
     )

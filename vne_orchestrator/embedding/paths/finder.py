@@ -3,7 +3,7 @@
 import numpy as np
 
 from vne_orchestrator.embedding.ledger import Floats, Graph, Ints, Ledger
-from vne_orchestrator.embedding.shortest_paths import NONE, grow_tree, new_tree, trace_back
+from vne_orchestrator.embedding.paths.shortest import NONE, grow_tree, new_tree, trace_back
 
 Hops = list[int]
 Demand = tuple[int, int, int, int]  # a virtual link's number, its two hosts and its need

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vne_orchestrator.embedding.algorithms.plus.instance import Instance
 from vne_orchestrator.embedding.compiled import inlined, kernel
 from vne_orchestrator.embedding.ledger import Flags, Floats, Ints
-from vne_orchestrator.embedding.plus.instance import Instance
-from vne_orchestrator.embedding.shortest_paths import (
+from vne_orchestrator.embedding.paths.shortest import (
     NONE,
     Tree,
     arcs_of,

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vne_orchestrator.embedding.disjoint_paths import Arcs, disjoint_pair
 from vne_orchestrator.embedding.ledger import Floats, Ints, Ledger
-from vne_orchestrator.embedding.path_finder import PathFinder
+from vne_orchestrator.embedding.paths.disjoint import Arcs, disjoint_pair
+from vne_orchestrator.embedding.paths.finder import PathFinder
 from vne_orchestrator.model.embedding import Route
 from vne_orchestrator.model.quantities import milli
 from vne_orchestrator.model.request import VirtualLink

@@ -7,17 +7,17 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from vne_orchestrator.embedding.algorithm import Algorithm, Undecided
+from vne_orchestrator.embedding.admission.refusal import explain, lack_of_hosts
+from vne_orchestrator.embedding.algorithms.interface import Algorithm, Undecided
 from vne_orchestrator.embedding.ledger import Ledger, Usage, usage_of
 from vne_orchestrator.embedding.problem import Problem
-from vne_orchestrator.embedding.refusal import explain, lack_of_hosts
 from vne_orchestrator.embedding.verifier import Infeasible, verify
 from vne_orchestrator.model.embedding import NEVER, UNPROVEN, Decision, Embedding, Reason
 from vne_orchestrator.model.quantities import milli
 from vne_orchestrator.model.request import Request
 
 if TYPE_CHECKING:
-    from vne_orchestrator.embedding.rerouting import Bookings
+    from vne_orchestrator.embedding.admission.making_room import Bookings
 
 LOG = logging.getLogger(__name__)
 
@@ -127,7 +127,7 @@ def _after_moves(
     algorithm: Algorithm, ledger: Ledger, request: Request, now: float, bookings: "Bookings"
 ) -> tuple[Decision, dict[Hashable, Embedding]] | None:
     """Books the moves, and leaves the request itself to the caller."""
-    from vne_orchestrator.embedding.rerouting import make_room
+    from vne_orchestrator.embedding.admission.making_room import make_room
 
     found = make_room(
         ledger, request, bookings, lambda roomier: decide(algorithm, roomier, request).embedding

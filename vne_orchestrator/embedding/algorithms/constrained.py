@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vne_orchestrator.embedding.ledger import Flags, Floats, Ints
+from vne_orchestrator.embedding.paths.router import Carriage, Router
+from vne_orchestrator.embedding.paths.shortest import NONE
 from vne_orchestrator.embedding.problem import Problem
-from vne_orchestrator.embedding.routing import Carriage, Router
-from vne_orchestrator.embedding.shortest_paths import NONE
 from vne_orchestrator.model.embedding import Embedding
 
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vne_orchestrator.embedding.algorithms.plus.instance import Instance
+from vne_orchestrator.embedding.algorithms.plus.routing import Atlas, find_path
 from vne_orchestrator.embedding.compiled import inlined, kernel
 from vne_orchestrator.embedding.ledger import Floats, Ints
-from vne_orchestrator.embedding.plus.instance import Instance
-from vne_orchestrator.embedding.plus.routing import Atlas, find_path
-from vne_orchestrator.embedding.shortest_paths import NONE, arcs_of
+from vne_orchestrator.embedding.paths.shortest import NONE, arcs_of
 
 # Widest first is the best order in which to route a node's links, but not always one that works.
 OTHER_ORDER_CHANCE = 0.2

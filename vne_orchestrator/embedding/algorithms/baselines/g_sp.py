@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vne_orchestrator.embedding.algorithm import Algorithm
+from vne_orchestrator.embedding.algorithms.interface import Algorithm
 from vne_orchestrator.embedding.ledger import Floats
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding

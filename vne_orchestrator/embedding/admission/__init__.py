@@ -1,0 +1,1 @@
+"""Deciding requests: the scan window, refusals and their proofs, and making room."""

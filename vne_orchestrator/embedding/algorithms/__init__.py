@@ -1,0 +1,1 @@
+"""The algorithms that choose hosts and paths together, and their interface."""

@@ -1,0 +1,1 @@
+"""Paths through the substrate, for every search and every repair."""
