@@ -117,8 +117,8 @@ class PathProgramme:
         for link in np.flatnonzero((gains > 0) & (self._need > 0)).tolist():
             far = total[link].argmin()
             source, target = int(hosts[entrance[self._ends[link, 0], far]]), int(hosts[far])
-            hops = self._finder.path(source, target, 1) or []
-            yield Column(link, source, target, tuple(hops)), float(gains[link])
+            hops = None if source == target else self._finder.path(source, target, 1)
+            yield Column(link, source, target, tuple(hops or ())), float(gains[link])
 
     def _is_hopeless(self, gap: float) -> bool:
         """Whether the Lagrangian bound is above the cost of any solution that carries all."""
@@ -132,7 +132,7 @@ class PathProgramme:
         columns = [column for column in dict.fromkeys(columns) if column not in self._known]
         self._known.update(columns)
         self._columns += columns
-        ends, share = self._ends.tolist(), self._share.tolist()
+        ends, share, toll = self._ends.tolist(), self._share.tolist(), self._toll.tolist()
         costs, starts = [], []
         rows: list[int] = []
         values: list[float] = []
@@ -141,8 +141,9 @@ class PathProgramme:
             entries = {link: 1.0, self._first_host_row + source: share[near]}
             row = self._first_host_row + target
             entries[row] = entries.get(row, 0.0) + share[far]
-            entries |= {self._first_link_row + hop: 1.0 for hop in hops}
-            costs.append(HOP * len(hops) + self._toll[near, source] + self._toll[far, target])
+            for hop in hops:
+                entries[self._first_link_row + hop] = 1.0
+            costs.append(HOP * len(hops) + toll[near][source] + toll[far][target])
             starts.append(len(rows))
             rows += entries
             values += entries.values()

@@ -41,7 +41,7 @@ def _complete(problem: Problem, hosts: Ints, flows: dict[Column, float]) -> tupl
     missing = problem.need.tolist()
 
     def send(link: int, hops: list[int], wanted: int) -> None:
-        amount = min(wanted, missing[link], *finder.free[hops].tolist())
+        amount = min(wanted, missing[link], *map(finder.free.item, hops))
         if amount or not problem.need[link]:  # a link that asks for nothing still has a path
             finder.reserve(hops, amount)
             shares[link][tuple(hops)] += amount
@@ -50,7 +50,7 @@ def _complete(problem: Problem, hosts: Ints, flows: dict[Column, float]) -> tupl
     for column, flow in flows.items():
         send(column.link, list(column.hops), int(flow + 1e-3))  # the solver's 2.9999999 is 3
     for link, source, target, _ in widest_first(problem.graph, problem.need, hosts):
-        for used in list(shares[link]):
+        for used in list(shares[link]) if missing[link] else ():
             send(link, list(used), missing[link])
         while missing[link] or not shares[link]:
             if (hops := finder.path(source, target, min(missing[link], 1))) is None:

@@ -94,11 +94,13 @@ def _strain(problem: Problem) -> Floats:
 def _start(problem: Problem, strain: Floats) -> list[Column]:
     """Columns with both ends on one host, spread over the least strained hosts."""
     best = np.argsort(strain.sum(axis=0), kind="stable")
+    sources, targets = problem.fits[:, best][problem.graph.ends.T]
     columns = []
-    for link, (source, target) in enumerate(problem.graph.ends.tolist()):
-        shared = best[(problem.fits[source] & problem.fits[target])[best]][: len(strain)]
-        turn = np.roll(shared, -link * STARTING_COLUMNS)[:STARTING_COLUMNS]
-        columns += [Column(link, host, host, ()) for host in turn.tolist()]
+    for link, holds_both in enumerate(sources & targets):
+        shared = best[holds_both][: len(strain)].tolist()
+        for turn in range(min(STARTING_COLUMNS, len(shared))):
+            host = shared[(link * STARTING_COLUMNS + turn) % len(shared)]
+            columns.append(Column(link, host, host, ()))
     return columns
 
 
