@@ -10,14 +10,22 @@ import signal
 import subprocess
 import sys
 
+import networkx as nx
 import numpy as np
 import psutil
 import pytest
 from matplotlib.image import imread
 
-from tests.support import BIN, eventually, has_ended, vne_json
+from tests.support import BIN, EXAMPLES, eventually, has_ended, vne_json
+from vne_orchestrator import load_trace
 from vne_orchestrator.cli.main import Vne
-from vne_orchestrator.simulation.experiment import margin
+from vne_orchestrator.embedding.algorithms.interface import Settings
+from vne_orchestrator.simulation import paper
+from vne_orchestrator.simulation.charts import paired
+from vne_orchestrator.simulation.event_loop import Admission
+from vne_orchestrator.simulation.experiment import Cell, Run, margin
+from vne_orchestrator.simulation.measures import MEASURES
+from vne_orchestrator.simulation.tables import differences
 
 BUSY = ("--workload", "paper-small", "--substrate", "random:12", "--requests", 30)
 
@@ -63,6 +71,35 @@ def test_parallel_runs_give_what_simulate_gives_for_each_seed(vne, tmp_path):
     assert sorted(path.name for path in tmp_path.glob("*.png")) == ["metrics.png", "over-time.png"]
 
 
+def test_each_option_reaches_compare_and_simulate_alike(vne, tmp_path):
+    def earned(*options):
+        shown = vne("simulate", *BUSY, "--algorithm", "g-sp", *options, "-f", "json")[1]
+        return json.loads(shown)["earned_revenue"]
+
+    options = ("--warm-up", 2), ("--batch-size", 2), ("--bandwidth-weight", 3)
+    assert len({earned(), *(earned(*option) for option in options)}) == 4
+    together = [word for option in options for word in option]
+    vne("compare", *BUSY, *together, "--algorithms", "g-sp", "--seeds", 1, "--out", tmp_path)
+    (run,) = rows(tmp_path / "runs.csv")
+    assert float(run["earned_revenue"]) == pytest.approx(earned(*together))
+
+
+def test_intervals_of_differences_drop_what_the_seed_does_to_both():
+    def runs(*revenues):
+        return [Run(n, dict.fromkeys(MEASURES, value), {}) for n, value in enumerate(revenues)]
+
+    first, second = runs(100, 200, 900), runs(101, 202, 903)
+    results = {Cell("s", "a", None): first, Cell("s", "b", None): second}
+    row = differences(results | {Cell("other", "c", None): runs(5, 5, 5)})[1]
+    expected = pytest.approx((2, 4.3027 / 3**0.5), rel=1e-4)
+    assert (row["reference"], (row["earned_revenue"], row["earned_revenue_ci95"])) == (
+        "a",
+        expected,
+    )
+    drawn = paired(second, first, "earned_revenue")
+    assert (drawn.mean - 400, drawn.margin) == expected
+
+
 def test_the_name_of_a_trace_is_neither_a_formula_nor_mathematics(vne, tmp_path):
     trace = tmp_path / "=$\\nonsense$.yaml"
     vne("simulate", *BUSY, "--algorithm", "g-sp", "--save-trace", trace)
@@ -73,14 +110,79 @@ def test_the_name_of_a_trace_is_neither_a_formula_nor_mathematics(vne, tmp_path)
     assert "±" not in table
 
 
-def test_one_command_draws_figures_4_to_10(vne, tmp_path):
+def test_one_command_draws_figures_4_to_13(vne, tmp_path):
     options = ("--algorithms", "g-sp", "--requests", 3, "--window", 0, "--seeds", 1, "--jobs", 1)
     assert vne("compare", "--paper", *options, "--out", tmp_path)[0] == 0
-    for number in range(4, 11):
-        above_legend = imread(tmp_path / f"figure-{number}.png")[:-50, :, :3]
-        assert (np.ptp(above_legend, axis=2) > 0.4).sum() > 100, f"figure {number} shows no data"
-    candidates = [row["candidates"] for row in rows(tmp_path / "summary.csv")]
-    assert candidates == [""] * 3 + [str(x) for x in range(2, 11)] * 3
+    for number in range(4, 14):
+        beside_legend = imread(tmp_path / f"figure-{number}.png")[:, :-220, :3]
+        assert (np.ptp(beside_legend, axis=2) > 0.4).sum() > 100, f"figure {number} shows no data"
+    scenarios = [row["scenario"] for row in rows(tmp_path / "summary.csv")]
+    assert {"paper-large at rate 14", "paper-small on random:40 in batches of 2"} < set(scenarios)
+    assert [row["scenario"] for row in rows(tmp_path / "differences.csv")] == scenarios
+
+
+def test_the_papers_runs_are_warmed_up_and_sweep_the_batch_and_the_rate():
+    def admission(name):
+        return Admission(algorithm=name, settings=Settings(), window=None, max_deferrals=3)
+
+    setups = {setup.cell[:2]: setup for setup in paper.setups(None, admission, None, None)}
+    swept = setups["paper-small on random:40 in batches of 2", "rt-vne"]
+    assert (swept.admission.batch_size, swept.source.substrate, swept.requests) == (2, 40, None)
+    assert swept.admission.settings.candidates is None
+    assert setups["paper-large at rate 14", "g-sp"].source.rate == 14
+    assert all(setup.warm_up >= 10 for setup in setups.values())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--batch-size", 2, "--window", 0), "batch_size: needs a --window above 0"),
+        (("--bandwidth-weight", "nan"), "bandwidth_weight: must be from 0"),
+        (("--bandwidth-weight", -1), "bandwidth_weight: must be from 0"),
+        (("--warm-up", "1h"), "warm_up: must end before the last arrival"),
+    ],
+)
+def test_an_option_that_cannot_work_is_explained(vne, options, message):
+    status, _, errors = vne("simulate", *BUSY, "--algorithm", "g-sp", *options)
+    assert status == 2
+    assert message in errors
+
+
+def drawn(vne, folder, *options):
+    """The capacities of the hosts and of the links that a run was given."""
+    saved = folder / "trace.json"
+    workload = ("--workload", "paper-small", "--requests", 1, "--algorithm", "g-sp")
+    assert vne("simulate", *workload, *options, "--save-trace", saved)[0] == 0
+    physical = load_trace(saved).substrate
+    return [n.cpu for n in physical.nodes if n.is_host], [e.bandwidth for e in physical.links]
+
+
+def test_the_capacities_that_a_file_lacks_are_drawn_by_the_seed(vne, tmp_path):
+    ring = nx.cycle_graph(30)
+    ring.nodes[0]["cpu"], ring.edges[0, 1]["bandwidth"] = 100, 7
+    nx.write_gml(ring, file := tmp_path / "ring.gml")
+    options = ("--substrate", file, "--default-cpu", "50-100", "--default-bandwidth", "1-2Gbps")
+    cpus, bandwidths = first = drawn(vne, tmp_path, *options)
+    assert (cpus[0], bandwidths[0]) == (100, 7)
+    assert 50 <= min(cpus[1:]) < 60 < 90 < max(cpus[1:]) <= 100
+    assert 1000 <= min(bandwidths[1:]) < 1200 < 1800 < max(bandwidths[1:]) <= 2000
+    assert first == drawn(vne, tmp_path, *options) != drawn(vne, tmp_path, *options, "--seed", 1)
+    assert drawn(vne, tmp_path, *options, "--default-cpu", "1e-1")[1] == bandwidths
+
+
+def test_a_fabric_draws_for_its_hosts_and_its_switches_stay_switches(vne, tmp_path):
+    cpus, bandwidths = drawn(vne, tmp_path, "--substrate", "ring:3", "--default-cpu", "8-16")
+    assert (len(cpus), len(set(cpus)), set(bandwidths)) == (3, 3, {100})
+
+
+def test_a_range_that_is_backwards_or_has_nothing_to_draw_is_explained(vne, capsys):
+    options = ("simulate", "--workload", "paper-small", "--substrate", EXAMPLES / "substrate.yaml")
+    status, _, errors = vne(*options, "--default-cpu", "1-2")
+    assert status == 2
+    assert "substrate.yaml: --default-cpu has nothing to draw" in errors
+    with pytest.raises(SystemExit):
+        vne(*options, "--default-bandwidth", "1Gbps-10")
+    assert "--default-bandwidth: write the lower end first" in capsys.readouterr().err
 
 
 def test_a_wrong_algorithm_is_refused_before_anything_is_run_or_written(vne, tmp_path):

@@ -9,15 +9,18 @@ import pytest
 
 from tests.support import document, request, shared, substrate, vne, vne_json
 from vne_orchestrator import InvalidInput, load_trace, simulate
+from vne_orchestrator.embedding.algorithms.interface import Settings
 from vne_orchestrator.model.trace import Arrival, Trace
+from vne_orchestrator.simulation import event_loop
+from vne_orchestrator.simulation.metrics import history, measure, steady_period
 from vne_orchestrator.simulation.workloads import WORKLOADS
 
 LINE = substrate({"h1": 4, "s": None, "h2": 4}, [("h1", "s", 10), ("s", "h2", 10)])
 BUSY = ("--workload", "paper-small", "--substrate", "random:12", "--requests", 60)
 
 
-def arrival(name, time, lifetime, bandwidth=6):
-    wanted = request({"a": 1, "b": 1}, [("a", "b", bandwidth)], name=name)
+def arrival(name, time, lifetime, bandwidth=6, cpu=1):
+    wanted = request({"a": cpu, "b": cpu}, [("a", "b", bandwidth)], name=name)
     return Arrival(time=time, lifetime=lifetime, build=lambda: wanted)
 
 
@@ -28,6 +31,19 @@ def play(*arrivals, **options):
     metrics = simulate(trace, algorithm="g-sp", on_decision=decisions.append, **options)
     assert len(decisions) == len(arrivals)
     return metrics, {d.request: d.start if d.accepted else None for d in decisions}
+
+
+def recorded(*arrivals, window=0, batch_size=None, **settings):
+    """The trace, and its records in order of arrival."""
+    trace = Trace(substrate=LINE, arrivals=arrivals)
+    admission = event_loop.Admission(
+        algorithm="g-sp",
+        settings=Settings(**settings),
+        window=window,
+        max_deferrals=1,
+        batch_size=batch_size,
+    )
+    return trace, sorted(event_loop.run(trace, admission), key=lambda record: record.arrival)
 
 
 def untimed(metrics):
@@ -49,9 +65,70 @@ def test_the_metrics_of_a_case_worked_out_on_paper():
             "node_utilization": 2 * 6 / (8 * 10),
             "link_utilization": 12 * 6 / (20 * 10),
             "network_utilization": 14 * 6 / (28 * 10),
+            "earned_revenue": 8 * 6 / 10,
+            "virtual_link_utilization": 6 * 6 / (20 * 10),
+            "virtual_network_utilization": 8 * 6 / (28 * 10),
         }
     )
     assert metrics["solve_ms_mean"] > 0
+
+
+def test_after_a_warm_up_only_later_decisions_count_but_all_that_is_held_does():
+    # From 3 to 10: x, which was decided before, holds for 2 s; z for 2 of its 6; w is refused.
+    arrivals = (
+        arrival("x", 1, 4),
+        arrival("y", 2, 50),
+        arrival("z", 8, 6, 2),
+        arrival("w", 10, 1, 9),
+    )
+    trace, records = recorded(*arrivals)
+    steady = steady_period(trace, 3)
+    assert untimed(measure(LINE, records, steady)) == pytest.approx(
+        {
+            "requests": 2,
+            "accepted": 1,
+            "acceptance_ratio": 0.5,
+            "average_revenue": 4 * 6 / 7,
+            "revenue_cost_ratio": (8 + 4) / (14 + 6),
+            "node_utilization": 2 * 4 / (8 * 7),
+            "link_utilization": (12 + 4) * 2 / (20 * 7),
+            "network_utilization": (14 + 6) * 2 / (28 * 7),
+            "earned_revenue": (8 + 4) * 2 / 7,
+            "virtual_link_utilization": (6 + 2) * 2 / (20 * 7),
+            "virtual_network_utilization": (8 + 4) * 2 / (28 * 7),
+        }
+    )
+    curves = history(records, steady)
+    assert curves["time"][[0, -1]] == pytest.approx([8, 10], abs=0.05)
+    assert curves["acceptance_ratio"][[0, -1]] == pytest.approx([1, 0.5])
+    assert curves["earned_revenue"][[0, -1]] == pytest.approx([16 / 5, 24 / 7], abs=0.01)
+
+
+def test_the_steady_state_leaves_out_a_request_that_gets_in_after_the_last_arrival():
+    arrivals = arrival("x", 0.5, 2), arrival("y", 1.5, 1), arrival("last", 2.5, 1, 0)
+    trace, records = recorded(*arrivals, window=1)
+    assert measure(LINE, records)["accepted"] == 3
+    assert measure(LINE, records, steady_period(trace, 0))["accepted"] == 1
+    with pytest.raises(InvalidInput, match="warm_up: no request is decided"):
+        measure(LINE, records, steady_period(trace, 2.2))
+
+
+def test_a_window_serves_its_batch_of_the_richest_and_the_rest_wait_without_being_deferred():
+    arrivals = [arrival(f"r{n}", n / 10, 0.5, width) for n, width in enumerate((1, 3, 2, 2))]
+    _, records = recorded(*arrivals, window=1, batch_size=1)
+    assert [(r.accepted, r.decided) for r in records] == [(True, start) for start in (4, 1, 2, 3)]
+
+
+@pytest.mark.parametrize("batch_size", [None, 1])
+def test_the_weight_of_bandwidth_decides_who_is_richer_and_what_is_earned(batch_size):
+    def outcome(weight):
+        wide, big = arrival("wide", 0, 9, 9), arrival("big", 0.5, 9, 2, cpu=3)
+        _, records = recorded(wide, big, window=1, batch_size=batch_size, bandwidth_weight=weight)
+        measured = measure(LINE, records)
+        return measured["average_revenue"], measured["revenue_cost_ratio"]
+
+    assert outcome(2) == pytest.approx(((2 + 18) * 9 / 0.5, 20 / 38))
+    assert outcome(0.5) == pytest.approx(((6 + 1) * 9 / 0.5, 7 / 8))
 
 
 def test_a_batch_at_time_zero_is_averaged_over_its_longest_lifetime():

@@ -1,6 +1,7 @@
 """`vne compare`."""
 
 import argparse
+import functools
 import os
 import tempfile
 from pathlib import Path
@@ -16,8 +17,16 @@ from vne_orchestrator.simulation.measures import MEASURES
 if TYPE_CHECKING:
     from vne_orchestrator.simulation.experiment import Setup
 
-PAPER_ALGORITHMS = ("rt-vne", "d-vine", "r-vine", "cc-vne", "d-vine-sp", "g-sp", "rt-vne-plus")
 WORKLOAD_SEEDS = 5
+MAIN_MEASURES = (
+    "acceptance_ratio",
+    "average_revenue",
+    "revenue_cost_ratio",
+    "node_utilization",
+    "link_utilization",
+    "solve_ms_mean",
+    "earned_revenue",
+)
 
 
 class Compare(List):
@@ -34,13 +43,15 @@ class Compare(List):
 
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
         scenario.add_arguments(parser).add_argument(
-            "--paper", action="store_true", help="Redraw the paper's Figures 4 to 10."
+            "--paper",
+            action="store_true",
+            help="Redraw the paper's Figures 4 to 10, and vary its rate.",
         )
         parser.add_argument(
             "--algorithms",
             type=_names,
             metavar="A,B",
-            help="Default with --paper: the paper's six, and rt-vne-plus.",
+            help="The first is paired with the others. With --paper: its six, and rt-vne-plus.",
         )
         parser.add_argument("--out", required=True, metavar="DIR", help="For CSV and PNG files.")
         parser.add_argument(
@@ -63,14 +74,14 @@ class Compare(List):
 
     def documents(self, args: argparse.Namespace) -> list[Json]:
         extras.require("matplotlib", "vne compare")
-        from vne_orchestrator.simulation import charts, experiment, paper, tables
+        from vne_orchestrator.simulation import charts, experiment, paper_figures, tables
 
         setups, folder = _setups(args), _writable_folder(args.out)
         seeds = args.seeds or (1 if args.trace else WORKLOAD_SEEDS)
         with scenario.progress(self.app.stderr, "Runs", len(setups) * seeds) as advance:
             results = experiment.conduct(setups, seeds, args.jobs or _cores(), advance)
         tables.write_tables(results, folder)
-        (paper.draw_figures if args.paper else charts.draw_comparison)(results, folder)
+        (paper_figures.draw_figures if args.paper else charts.draw_comparison)(results, folder)
         self.say(f"Tables and figures are in {folder}")
         return tables.summary(results)
 
@@ -88,12 +99,12 @@ def _setups(args: argparse.Namespace) -> list["Setup"]:
 
     if not (args.algorithms or args.paper):
         raise InvalidInput("--algorithms is required, as in --algorithms rt-vne,g-sp")
-    algorithms = args.algorithms or PAPER_ALGORITHMS
-    for name in algorithms:
+    for name in args.algorithms or paper.ALGORITHMS:
         load_algorithm(name, Settings())  # a wrong name should not wait for hours of other runs
     if args.paper:
         scenario.refuse(args, (*scenario.WORKLOAD_OPTIONS, "candidates"), "is fixed by --paper")
-        return paper.setups(algorithms, args.requests, lambda name: scenario.admission(args, name))
+        admission = functools.partial(scenario.admission, args)
+        return paper.setups(args.algorithms, admission, args.requests, args.warm_up)
     source = scenario.read_source(args)
     return [
         Setup(
@@ -101,8 +112,9 @@ def _setups(args: argparse.Namespace) -> list["Setup"]:
             source=source,
             requests=args.requests,
             admission=scenario.admission(args, name),
+            warm_up=args.warm_up,
         )
-        for name in algorithms
+        for name in args.algorithms
     ]
 
 
@@ -133,8 +145,7 @@ def _for_people(rows: list[Json]) -> tuple[list[str], list[list[Any]]]:
         for label in ("scenario", "algorithm", "candidates")
         if label == "algorithm" or len({row[label] for row in rows}) > 1
     ]
-    measures = [m for m in MEASURES if m not in ("network_utilization", "solve_ms_p95")]
-    return labels + measures, [
-        [row[label] or "" for label in labels] + [shown(row, measure) for measure in measures]
+    return [*labels, *MAIN_MEASURES], [
+        [row[label] or "" for label in labels] + [shown(row, measure) for measure in MAIN_MEASURES]
         for row in rows
     ]

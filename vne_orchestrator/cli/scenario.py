@@ -7,15 +7,16 @@ import re
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, TextIO
 
-from vne_orchestrator.cli.command import add_capacity_defaults, quantity
-from vne_orchestrator.cli.offline import SUBSTRATE_HELP, read_substrate
+from vne_orchestrator.cli.command import quantity
+from vne_orchestrator.cli.offline import SUBSTRATE_HELP
 from vne_orchestrator.embedding.algorithms.interface import Settings
 from vne_orchestrator.model.errors import InvalidInput
-from vne_orchestrator.model.quantities import DURATION
+from vne_orchestrator.model.quantities import BANDWIDTH, CPU, DURATION, Dimension
 
 if TYPE_CHECKING:
-    from vne_orchestrator.model.substrate import Substrate
+    from vne_orchestrator.formats.files import Topology
     from vne_orchestrator.model.trace import Trace
+    from vne_orchestrator.simulation.capacities import Lots, RangedSubstrate
     from vne_orchestrator.simulation.event_loop import Admission
     from vne_orchestrator.simulation.workloads import Workload
 
@@ -41,7 +42,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiv
         action="store_true",
         help="When a request fails on bandwidth alone, try moving other networks' paths.",
     )
+    parser.add_argument(
+        "--batch-size",
+        type=at_least(1),
+        metavar="X",
+        help="The most requests that one window serves, the richest first. Default: all.",
+    )
     parser.add_argument("--candidates", type=at_least(1), metavar="X", help="Root hosts to try.")
+    parser.add_argument(
+        "--bandwidth-weight",
+        type=float,
+        default=1.0,
+        metavar="PSI",
+        help="What 1 Mbit/s is worth against 1 vCPU, in revenue, cost and rankings. Default: 1.",
+    )
+    parser.add_argument(
+        "--warm-up",
+        type=quantity(DURATION),
+        metavar="S",
+        help="Measure only from this second to the last arrival. Default: the whole run.",
+    )
     parser.add_argument(
         "--requests", type=at_least(1), metavar="N", help="Run only the first N requests."
     )
@@ -56,7 +76,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiv
         metavar="FILE",
         help=f"A workload's substrate. {SUBSTRATE_HELP} Default: random:100, the paper's.",
     )
-    add_capacity_defaults(parser)
+    for option, dimension, parts in ("cpu", CPU, "nodes"), ("bandwidth", BANDWIDTH, "links"):
+        parser.add_argument(
+            f"--default-{option}",
+            type=_amounts(dimension),
+            metavar="N",
+            help=f"{dimension.unit} of {parts} that give none. MIN-MAX draws each by the seed.",
+        )
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
         "--trace", metavar="FILE", help="A substrate and timed requests, or a Virne dataset folder."
@@ -83,6 +109,23 @@ def _size(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2] or match[1])
 
 
+def _amounts(dimension: Dimension) -> Callable[[str], tuple[float, float]]:
+    """The ends of a range such as `50-100` or `1-10Gbps`. One amount is both ends."""
+    parse = quantity(dimension)
+
+    def ends(text: str) -> tuple[float, float]:
+        match = re.fullmatch(r"(.*?[^eE\s])\s*-\s*([\d.]+(?:[eE][+-]?\d+)?)(.*)", text.strip())
+        if not match:
+            return parse(text), parse(text)
+        low, high, unit = match.groups()
+        least, most = parse(low + unit if low[-1].isdigit() else low), parse(high + unit)
+        if least > most:
+            raise argparse.ArgumentTypeError(f"write the lower end first, not {text!r}")
+        return least, most
+
+    return ends
+
+
 def refuse(args: argparse.Namespace, options: tuple[str, ...], cause: str) -> None:
     """An option that would have no effect is a mistake that the user should hear of."""
     for option in options:
@@ -102,9 +145,13 @@ def read_source(args: argparse.Namespace) -> "Trace | Workload":
     return dataclasses.replace(named_workload(args.workload), **changes)
 
 
-def _substrate(args: argparse.Namespace) -> "Substrate | int | None":
+def _substrate(args: argparse.Namespace) -> "RangedSubstrate | int | None":
+    from vne_orchestrator.simulation.capacities import RangedSubstrate
+
     if args.substrate is not None and not args.substrate.startswith("random:"):
-        return read_substrate(args.substrate, args)
+        substrate, nodes, links = _topology(args)
+        cpu, bandwidth = _lots(args, "cpu", nodes), _lots(args, "bandwidth", links)
+        return RangedSubstrate(substrate, cpu, bandwidth)
     refuse(args, ("default_cpu", "default_bandwidth"), "needs a file or a fabric as --substrate")
     if args.substrate is None:
         return None
@@ -113,15 +160,42 @@ def _substrate(args: argparse.Namespace) -> "Substrate | int | None":
     return int(args.substrate.removeprefix("random:"))
 
 
+def _topology(args: argparse.Namespace) -> "Topology":
+    """With the upper end of each range."""
+    from vne_orchestrator.formats import fabrics, files
+
+    cpu, bandwidth = (ends and ends[1] for ends in (args.default_cpu, args.default_bandwidth))
+    if not fabrics.is_fabric(args.substrate):
+        return files.load_topology(args.substrate, cpu, bandwidth)
+    fabric = fabrics.generate(args.substrate, cpu=cpu, bandwidth=bandwidth)
+    hosts = [position for position, node in enumerate(fabric.nodes) if node.is_host]
+    return files.Topology(fabric, hosts, list(range(len(fabric.links))))
+
+
+def _lots(args: argparse.Namespace, field: str, positions: list[int]) -> "Lots | None":
+    from vne_orchestrator.simulation.capacities import Lots
+
+    ends = getattr(args, f"default_{field}")
+    if ends is None or ends[0] == ends[1]:
+        return None
+    if not positions:
+        cause = f"--default-{field} has nothing to draw, as the file gives every {field}"
+        raise InvalidInput(cause, (), args.substrate)
+    return Lots(positions, ends)
+
+
 def admission(args: argparse.Namespace, algorithm: str, seed: int = 0) -> "Admission":
     from vne_orchestrator.embedding.admission.window import DEFAULT_MAX_DEFERRALS
     from vne_orchestrator.simulation.event_loop import Admission
 
     return Admission(
         algorithm=algorithm,
-        settings=Settings(candidates=args.candidates, seed=seed),
+        settings=Settings(
+            candidates=args.candidates, bandwidth_weight=args.bandwidth_weight, seed=seed
+        ),
         window=args.window,
         make_room=args.make_room,
+        batch_size=args.batch_size,
         max_deferrals=DEFAULT_MAX_DEFERRALS if args.max_deferrals is None else args.max_deferrals,
     )
 

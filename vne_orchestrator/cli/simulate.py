@@ -44,6 +44,7 @@ class Simulate(Show):
         from vne_orchestrator.simulation import event_loop, metrics
 
         admission = scenario.admission(args, args.algorithm, args.seed)
+        steady = metrics.steady_period(trace, args.warm_up)
         with contextlib.ExitStack() as stack:
             log, saved = (
                 None if path is None else stack.enter_context(replacing_text(path))
@@ -58,9 +59,10 @@ class Simulate(Show):
                 advance()
 
             records = event_loop.run(trace, admission, note)
+            measured = metrics.measure(trace.substrate, records, steady)
             if saved:
                 write_trace(trace, saved)
-        return {"algorithm": args.algorithm, **metrics.measure(trace.substrate, records)}
+        return {"algorithm": args.algorithm, **measured}
 
 
 def _require_different_files(args: argparse.Namespace) -> None:

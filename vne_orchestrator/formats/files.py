@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import networkx as nx
 
@@ -60,10 +60,24 @@ def load_request(path: FilePath) -> Request:
     return dataclasses.replace(request, name=name if name.isprintable() and name else None)
 
 
+class Topology(NamedTuple):
+    """A substrate, and the positions of the nodes and of the links that took a default."""
+
+    substrate: Substrate
+    default_nodes: list[int]
+    default_links: list[int]
+
+
 def load_substrate(
     path: FilePath, *, default_cpu: float | None = None, default_bandwidth: float | None = None
 ) -> Substrate:
     """Read a native, GraphML, GML, node-link or CSV file. Defaults supply missing capacities."""
+    return load_topology(path, default_cpu, default_bandwidth).substrate
+
+
+def load_topology(
+    path: FilePath, default_cpu: float | None, default_bandwidth: float | None
+) -> Topology:
     defaults = default_cpu, default_bandwidth
     with opened(path) as text:
         if graph_files.is_graphml(text):
@@ -77,7 +91,7 @@ def load_substrate(
         if graph_files.is_node_link(document):
             return _from_graph(graph_files.parse_node_link(document), *defaults)
         # Here a node without cpu is a switch, unless there would be no host at all.
-        return _substrate(document, None if _has_cpu(document) else default_cpu, default_bandwidth)
+        return _topology(document, None if _has_cpu(document) else default_cpu, default_bandwidth)
 
 
 def _refuse_huge(text: str) -> None:
@@ -86,11 +100,11 @@ def _refuse_huge(text: str) -> None:
     graph_files.refuse_huge(ids - links, links)
 
 
-def _from_graph(graph: nx.Graph, cpu: float | None, bandwidth: float | None) -> Substrate:
+def _from_graph(graph: nx.Graph, cpu: float | None, bandwidth: float | None) -> Topology:
     """Positions in a converted graph mean nothing to the user, so errors name the node or link."""
     document = graphs.substrate_document(graph)
     try:
-        return _substrate(document, cpu, bandwidth)
+        return _topology(document, cpu, bandwidth)
     except InvalidInput as error:
         if len(error.location) < 3:
             raise Malformed(str(error)) from None
@@ -102,9 +116,9 @@ def _from_graph(graph: nx.Graph, cpu: float | None, bandwidth: float | None) -> 
 
 def _from_link_list(
     table: link_lists.LinkList, cpu: float | None, bandwidth: float | None
-) -> Substrate:
+) -> Topology:
     try:
-        return _substrate(table.document, cpu, bandwidth)
+        return _topology(table.document, cpu, bandwidth)
     except InvalidInput as error:
         raise table.placed(error) from None
 
@@ -118,12 +132,18 @@ def _entries(document: Any, key: str) -> list[dict[str, Any]]:
     return [e for e in entries if isinstance(e, dict)] if isinstance(entries, list) else []
 
 
-def _substrate(document: Any, cpu: float | None, bandwidth: float | None) -> Substrate:
-    for key, field, default in (("nodes", "cpu", cpu), ("links", "bandwidth", bandwidth)):
-        if default is not None:
-            for entry in _entries(document, key):
-                if entry.get(field) is None:
-                    entry[field] = default
+def _supply(entries: list[dict[str, Any]], field: str, default: float | None) -> list[int]:
+    if default is None:
+        return []
+    lacking = [position for position, entry in enumerate(entries) if entry.get(field) is None]
+    for position in lacking:
+        entries[position][field] = default
+    return lacking
+
+
+def _topology(document: Any, cpu: float | None, bandwidth: float | None) -> Topology:
+    default_nodes = _supply(_entries(document, "nodes"), "cpu", cpu)
+    default_links = _supply(_entries(document, "links"), "bandwidth", bandwidth)
     no_hosts = "no node has cpu; give every node some with --default-cpu"
     try:
         substrate = from_document(Substrate, document)
@@ -136,4 +156,4 @@ def _substrate(document: Any, cpu: float | None, bandwidth: float | None) -> Sub
         raise InvalidInput(cause, error.location) from None
     if not any(node.is_host for node in substrate.nodes):
         raise InvalidInput(no_hosts)
-    return substrate
+    return Topology(substrate, default_nodes, default_links)

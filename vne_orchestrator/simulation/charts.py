@@ -1,6 +1,7 @@
-"""The kinds of chart that comparisons draw. Bands and whiskers are confidence intervals."""
+"""The kinds of chart that comparisons draw. Bands and whiskers are paired confidence intervals."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,15 @@ from matplotlib.figure import Figure
 
 from vne_orchestrator.formats.output import replacing
 from vne_orchestrator.plain_text import visible
-from vne_orchestrator.simulation.experiment import Estimate, Results, Run, estimate, margin
+from vne_orchestrator.simulation.experiment import (
+    Estimate,
+    Results,
+    Run,
+    by_algorithm,
+    difference,
+    estimate,
+    margin,
+)
 from vne_orchestrator.simulation.measures import MEASURES
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -29,6 +38,7 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-6, 9),
     "grid.alpha": 0.3,
 }
+_LEGEND_WIDTH = 1.4
 _POINTS = 100
 # Until then an average over a handful of requests says little, and would set the scale.
 _SETTLING = 0.1
@@ -36,16 +46,20 @@ _SETTLING = 0.1
 
 @contextlib.contextmanager
 def figure(path: Path, title: str, panels: int = 1, rows: int = 1) -> Iterator[list[Axes]]:
-    """Panels to draw on. They share the legend of the first."""
-    columns = panels // rows
+    """Panels to draw on. They share one legend."""
+    columns = math.ceil(panels / rows)
     with matplotlib.rc_context(_STYLE):
-        canvas = Figure(figsize=(max(8, 3.6 * columns), 1.2 + 3 * rows), layout="constrained")
+        canvas = Figure(
+            figsize=(max(8, 3.6 * columns) + _LEGEND_WIDTH, 0.9 + 3 * rows), layout="constrained"
+        )
         axes = list(canvas.subplots(rows, columns, squeeze=False).flat)
-        yield axes
+        for spare in axes[panels:]:
+            spare.remove()
+        yield axes[:panels]
         canvas.suptitle(visible(title))
-        handles, labels = axes[0].get_legend_handles_labels()
-        across = len(labels) if len(labels) <= 2 * columns + 2 else 4
-        canvas.legend(handles, labels, loc="outside lower center", ncols=across, frameon=False)
+        legends = (panel.get_legend_handles_labels() for panel in axes[:panels])
+        handles, labels = max(legends, key=lambda legend: len(legend[1]))
+        canvas.legend(handles, labels, loc="outside right center", frameon=False)
         with replacing(path) as file:
             canvas.savefig(file, format="png", dpi=110)
 
@@ -59,59 +73,81 @@ def _marked(series: int) -> dict[str, Any]:
     return {"color": _colour(series), "marker": marker, "markersize": 4, "linewidth": 1.3}
 
 
-def _whiskers(estimates: Sequence[Estimate]) -> list[float] | None:
-    margins = [e.margin for e in estimates if e.margin is not None]
-    return margins or None
+def paired(runs: Sequence[Run], reference: Sequence[Run], measure: str) -> Estimate:
+    """The mean, with the margin of its difference from the reference."""
+    margin = None if runs is reference else difference(runs, reference, measure).margin
+    return Estimate(estimate(runs, measure).mean, margin)
+
+
+def pairing_note(reference: str, runs: Sequence[Run]) -> str:
+    if len(runs) == 1:
+        return "One seed, and so no intervals."
+    return (
+        f"Means of {len(runs)} seeds, with 95% intervals of the paired difference from {reference}."
+    )
+
+
+def annotate(axes: Axes, note: str) -> None:
+    """One line below all the panels."""
+    axes.figure.supxlabel(visible(note), fontsize="small", color="#555555")
 
 
 def bars(axes: Axes, series: Mapping[str, Sequence[Run]], measure: str) -> None:
+    """A whisker that misses the dotted line differs from the first bar."""
+    first, reference = next(iter(series.items()))
     for number, (name, runs) in enumerate(series.items()):
-        value = estimate(runs, measure)
+        value = paired(runs, reference, measure)
         axes.bar(number, value.mean, color=_colour(number), label=name)
         if value.margin is not None:
             axes.errorbar(number, value.mean, value.margin, color="black", capsize=3, linewidth=1)
+    axes.axhline(estimate(reference, measure).mean, color="black", linestyle=":", linewidth=0.8)
     axes.set(xticks=[], ylabel=MEASURES[measure])
     axes.set_ylim(bottom=0)
+    annotate(axes, pairing_note(first, reference))
 
 
-def lines(axes: Axes, series: Mapping[str, Mapping[int, Sequence[Run]]], measure: str) -> None:
-    for number, (name, points) in enumerate(series.items()):
-        values = [estimate(runs, measure) for runs in points.values()]
-        means = [value.mean for value in values]
-        axes.errorbar(
-            list(points), means, _whiskers(values), capsize=3, label=name, **_marked(number)
-        )
-    axes.set_ylabel(MEASURES[measure])
-    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+def line(
+    axes: Axes, series: int, name: str, values: Mapping[int, Estimate], shift: float = 0
+) -> None:
+    """`shift` moves it sideways, to keep the whiskers of several lines apart."""
+    means = [value.mean for value in values.values()]
+    margins = [value.margin or np.nan for value in values.values()]
+    across = np.array(list(values)) + shift
+    axes.plot(across, means, label=name, **_marked(series))
+    if not np.isnan(margins).all():
+        axes.errorbar(across, means, margins, "none", color=_colour(series), linewidth=0.9)
+    axes.set_xticks(list(values))
 
 
 def over_time(axes: Axes, series: Mapping[str, Sequence[Run]], measure: str) -> None:
     """Over the time that all of the runs cover."""
     times = [run.history["time"] for runs in series.values() for run in runs]
-    end = min(time[-1] for time in times)
-    grid = np.linspace(min(end, max(_SETTLING * end, *(time[0] for time in times))), end, _POINTS)
-    for number, (name, runs) in enumerate(series.items()):
-        curves = np.array([np.interp(grid, r.history["time"], r.history[measure]) for r in runs])
-        mean = curves.mean(axis=0)
+    start, end = max(time[0] for time in times), min(time[-1] for time in times)
+    grid = np.linspace(min(end, start + _SETTLING * (end - start)), end, _POINTS)
+    curves = {
+        name: np.array([np.interp(grid, run.history["time"], run.history[measure]) for run in runs])
+        for name, runs in series.items()
+    }
+    first = next(iter(series))
+    for number, (name, by_seed) in enumerate(curves.items()):
+        mean = by_seed.mean(axis=0)
         # Staggered markers keep curves that coincide visible.
         axes.plot(grid, mean, label=name, markevery=(3 * number % 24, 24), **_marked(number))
-        if len(runs) > 1:
-            low, high = mean - margin(curves), mean + margin(curves)
-            axes.fill_between(grid, low, high, color=_colour(number), alpha=0.08, linewidth=0)
+        if len(by_seed) > 1:
+            half = margin(by_seed - curves[first])
+            low, high = mean - half, mean + half
+            axes.fill_between(grid, low, high, color=_colour(number), alpha=0.1, linewidth=0)
     axes.set(xlabel="Time (s)", ylabel=MEASURES[measure])
-    axes.set_ylim(0, 1.04 if measure == "acceptance_ratio" else None)
-
-
-def by_algorithm(results: Results, scenario: str) -> dict[str, Sequence[Run]]:
-    return {cell.algorithm: runs for cell, runs in results.items() if cell.scenario == scenario}
+    axes.set_ylim(0, 1.04 if measure == "acceptance_ratio" else 1.1 * axes.get_ylim()[1])
+    annotate(axes, pairing_note(first, series[first]))
 
 
 def draw_comparison(results: Results, folder: Path) -> None:
     scenario = next(iter(results)).scenario
     series = by_algorithm(results, scenario)
-    with figure(folder / "metrics.png", scenario, len(MEASURES), rows=2) as panels:
+    with figure(folder / "metrics.png", scenario, len(MEASURES), rows=3) as panels:
         for axes, measure in zip(panels, MEASURES, strict=True):
             bars(axes, series, measure)
     with figure(folder / "over-time.png", scenario, 2) as panels:
-        for axes, measure in zip(panels, ("acceptance_ratio", "average_revenue"), strict=True):
+        for axes, measure in zip(panels, ("acceptance_ratio", "earned_revenue"), strict=True):
             over_time(axes, series, measure)

@@ -37,6 +37,7 @@ class Setup:
     source: Trace | Workload
     requests: int | None
     admission: event_loop.Admission
+    warm_up: float | None = None
 
     @property
     def cell(self) -> Cell:
@@ -95,12 +96,28 @@ def _in_parallel(
 def _run(setup: Setup, seed: int) -> Run:
     trace = setup.source.draw(seed).first(setup.requests)
     settings = dataclasses.replace(setup.admission.settings, seed=seed)
-    records = event_loop.run(trace, dataclasses.replace(setup.admission, settings=settings))
-    return Run(seed, metrics.measure(trace.substrate, records), metrics.history(records))
+    admission = dataclasses.replace(setup.admission, settings=settings)
+    steady = metrics.steady_period(trace, setup.warm_up)
+    records = event_loop.run(trace, admission, until=steady.end if steady else math.inf)
+    measured = metrics.measure(trace.substrate, records, steady)
+    return Run(seed, measured, metrics.history(records, steady))
+
+
+def by_algorithm(results: Results, scenario: str) -> dict[str, Sequence[Run]]:
+    return {cell.algorithm: runs for cell, runs in results.items() if cell.scenario == scenario}
 
 
 def estimate(runs: Iterable[Run], measure: str) -> Estimate:
-    values = np.array([run.metrics[measure] for run in runs])
+    return _estimate(np.array([run.metrics[measure] for run in runs]))
+
+
+def difference(runs: Sequence[Run], reference: Sequence[Run], measure: str) -> Estimate:
+    """Paired by seed, so that what the seed's workload does to both drops out."""
+    pairs = zip(runs, reference, strict=True)
+    return _estimate(np.array([a.metrics[measure] - b.metrics[measure] for a, b in pairs]))
+
+
+def _estimate(values: Floats) -> Estimate:
     return Estimate(float(values.mean()), float(margin(values)) if len(values) > 1 else None)
 
 

@@ -1,90 +1,84 @@
-"""The experiments behind the paper's Figures 4 to 10, and the figures."""
+"""The experiments behind the paper's Figures 4 to 10, and those that vary its arrival rate."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from pathlib import Path
+from typing import NamedTuple
 
-from vne_orchestrator.simulation import charts
 from vne_orchestrator.simulation.event_loop import Admission
-from vne_orchestrator.simulation.experiment import Cell, Results, Setup, estimate
-from vne_orchestrator.simulation.workloads import WORKLOADS
+from vne_orchestrator.simulation.experiment import Setup
+from vne_orchestrator.simulation.workloads import WINDOWS, WORKLOADS
 
-# The ViNE family takes seconds for a large request, so every algorithm runs this prefix.
-PREFIXES = {"paper-small": 300, "paper-medium": 60, "paper-large": 40}
+# The first is the one that the others are paired with.
+ALGORITHMS = ("rt-vne", "rt-vne-plus", "g-sp", "cc-vne", "d-vine", "r-vine", "d-vine-sp")
+# On a loaded substrate the ViNE family takes seconds for each try of a large request.
+WITHOUT_VINE = ALGORITHMS[:4]
+SWEPT_ALGORITHM = "rt-vne"
 
-SWEPT_ALGORITHM, SWEPT_WORKLOAD = "rt-vne", "paper-small"
-SWEPT_SUBSTRATES = (20, 40, 60)
-SWEPT_CANDIDATES = range(2, 11)
 
-# From the text of section V-B, for small, medium and large requests.
-REPORTED = {"node_utilization": (0.20, 0.38, 0.58), "link_utilization": (0.20, 0.40, 0.79)}
+class Scenario(NamedTuple):
+    """Its algorithms play the same windows, so that runs pair up. The slowest sets their number."""
+
+    workload: str
+    windows: int = WINDOWS
+    warm_up: float = 20  # four mean lifetimes, which bring an idle substrate within 2% of its load
+    algorithms: Sequence[str] = ALGORITHMS
+    substrate: int = 100
+    rate: int = 5
+    batch_size: int | None = None
+
+    @property
+    def place(self) -> str:
+        return self.workload + ("" if self.substrate == 100 else f" on random:{self.substrate}")
+
+    @property
+    def name(self) -> str:
+        rate = "" if self.rate == 5 else f" at rate {self.rate}"
+        return self.place + rate + (f" in batches of {self.batch_size}" if self.batch_size else "")
+
+
+# Large requests fill the substrate within a few windows.
+_LARGE = Scenario("paper-large", windows=25, warm_up=10, algorithms=WITHOUT_VINE)
+
+SIZES = (Scenario("paper-small"), Scenario("paper-medium", windows=40), _LARGE)
+RATE_SWEEPS = (
+    [_LARGE._replace(rate=rate) for rate in (2, 5, 14)],
+    # Small requests leave 100 nodes idle at any of the paper's rates. These are of its Figure 4.
+    [Scenario("paper-small", windows=70, substrate=20, rate=rate) for rate in (2, 5, 8, 11, 14)],
+)
+BATCH_SWEEPS = {
+    nodes: [
+        Scenario("paper-small", substrate=nodes, batch_size=size) for size in (2, 3, 4, 5, 6, 8, 10)
+    ]
+    for nodes in (20, 40, 60)
+}
 
 
 def setups(
-    algorithms: Sequence[str], requests: int | None, admission: Callable[[str], Admission]
+    algorithms: Sequence[str] | None,
+    admission: Callable[[str], Admission],
+    requests: int | None,
+    warm_up: float | None,
 ) -> list[Setup]:
-    """`requests` takes the place of every prefix."""
-    comparisons = [
-        Setup(
-            scenario=name,
-            source=WORKLOADS[name],
+    """`algorithms`, `requests` and `warm_up` take the place of each scenario's own.
+
+    A run of the user's length may end within our warm-up, and so has only the user's.
+    """
+
+    def setup(scenario: Scenario, algorithm: str) -> Setup:
+        workload, deciding = WORKLOADS[scenario.workload], admission(algorithm)
+        if scenario.batch_size:
+            window = deciding.window or None  # there are no batches without windows
+            deciding = dataclasses.replace(deciding, batch_size=scenario.batch_size, window=window)
+        prefix = scenario.windows * scenario.rate if scenario.windows < WINDOWS else None
+        return Setup(
+            scenario=scenario.name,
+            source=dataclasses.replace(workload, rate=scenario.rate, substrate=scenario.substrate),
             requests=requests or prefix,
-            admission=admission(algorithm),
+            admission=deciding,
+            warm_up=scenario.warm_up if warm_up is None and requests is None else warm_up,
         )
-        for name, prefix in PREFIXES.items()
-        for algorithm in algorithms
+
+    compared = dict.fromkeys(each for series in (SIZES, *RATE_SWEEPS) for each in series)
+    return [setup(each, name) for each in compared for name in algorithms or each.algorithms] + [
+        setup(each, SWEPT_ALGORITHM) for sweep in BATCH_SWEEPS.values() for each in sweep
     ]
-    swept = admission(SWEPT_ALGORITHM)
-    return comparisons + [
-        Setup(
-            scenario=_swept(nodes),
-            source=dataclasses.replace(WORKLOADS[SWEPT_WORKLOAD], substrate=nodes),
-            requests=requests or PREFIXES[SWEPT_WORKLOAD],
-            admission=dataclasses.replace(
-                swept, settings=dataclasses.replace(swept.settings, candidates=candidates)
-            ),
-        )
-        for nodes in SWEPT_SUBSTRATES
-        for candidates in SWEPT_CANDIDATES
-    ]
-
-
-def draw_figures(results: Results, folder: Path) -> None:
-    sweep = {
-        f"{nodes} substrate nodes": {
-            x: results[Cell(_swept(nodes), SWEPT_ALGORITHM, x)] for x in SWEPT_CANDIDATES
-        }
-        for nodes in SWEPT_SUBSTRATES
-    }
-    for number, title, measure in (
-        (4, "Impact of the number of candidates", "average_revenue"),
-        (5, "Average run time per request", "solve_ms_mean"),
-    ):
-        with charts.figure(*_named(folder, number, title)) as (axes,):
-            charts.lines(axes, sweep, measure)
-            axes.set(xlabel="Candidates (X)", title=f"{SWEPT_ALGORITHM} on {SWEPT_WORKLOAD}")
-    for number, title, chart, measure in (
-        (6, "Acceptance ratio over time", charts.over_time, "acceptance_ratio"),
-        (7, "Average revenue over time", charts.over_time, "average_revenue"),
-        (8, "Average revenue by size of request", charts.bars, "average_revenue"),
-        (9, "Node utilization by size of request", charts.bars, "node_utilization"),
-        (10, "Link utilization by size of request", charts.bars, "link_utilization"),
-    ):
-        with charts.figure(*_named(folder, number, title), len(PREFIXES)) as panels:
-            for size, (axes, name) in enumerate(zip(panels, PREFIXES, strict=True)):
-                series = charts.by_algorithm(results, name)
-                chart(axes, series, measure)
-                requests = estimate(next(iter(series.values())), "requests").mean
-                axes.set_title(f"{name}, {requests:.0f} requests")
-                if measure in REPORTED:
-                    reported = REPORTED[measure][size]
-                    axes.axhline(reported, color="black", linestyle="--", label="the paper")
-                    axes.set_ylim(0, 1)
-
-
-def _swept(nodes: int) -> str:
-    return f"{SWEPT_WORKLOAD} on random:{nodes}"
-
-
-def _named(folder: Path, number: int, title: str) -> tuple[Path, str]:
-    return folder / f"figure-{number}.png", f"Figure {number}: {title}"

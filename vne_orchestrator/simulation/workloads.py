@@ -11,6 +11,7 @@ from vne_orchestrator.model.fields import Json, from_document
 from vne_orchestrator.model.request import Request
 from vne_orchestrator.model.substrate import Substrate
 from vne_orchestrator.model.trace import Arrival, Trace
+from vne_orchestrator.simulation.capacities import RangedSubstrate
 
 WINDOW = 1.0
 WINDOWS = 500
@@ -30,7 +31,7 @@ _SUBSTRATE, _GAPS, _LIFETIMES, _REQUESTS = range(4)
 class Workload:
     size: tuple[int, int]  # the fewest and the most nodes of a request
     rate: float = 5  # arrivals in a window
-    substrate: Substrate | int = 100  # or the number of nodes of a random one
+    substrate: Substrate | RangedSubstrate | int = 100  # or the number of nodes of a random one
 
     def __post_init__(self) -> None:
         fewest, most = self.size
@@ -50,6 +51,8 @@ class Workload:
         if isinstance(substrate, int):
             graph = _connected_graph(_stream(seed, _SUBSTRATE), substrate, "n", LARGEST_CAPACITY)
             substrate = from_document(Substrate, graph)
+        elif isinstance(substrate, RangedSubstrate):
+            substrate = substrate.draw(_stream(seed, _SUBSTRATE))
         gaps, lifetimes = _stream(seed, _GAPS), _stream(seed, _LIFETIMES)
         arrivals: list[Arrival] = []
         time = 0.0

@@ -1,0 +1,108 @@
+"""The paper's Figures 4 to 10; as 11 revenue/cost, and as 12 and 13 the arrival rate."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from vne_orchestrator.simulation import charts
+from vne_orchestrator.simulation.experiment import Results, Run, by_algorithm, difference, estimate
+from vne_orchestrator.simulation.measures import MEASURES
+from vne_orchestrator.simulation.paper import (
+    BATCH_SWEEPS,
+    RATE_SWEEPS,
+    SIZES,
+    SWEPT_ALGORITHM,
+    Scenario,
+)
+
+# From the text of section V-B, for small, medium and large requests.
+REPORTED = {"node_utilization": (0.20, 0.38, 0.58), "virtual_link_utilization": (0.20, 0.40, 0.79)}
+
+_BY_RATE = ("acceptance_ratio", "earned_revenue", "revenue_cost_ratio")
+
+
+def draw_figures(results: Results, folder: Path) -> None:
+    def named(number: int, title: str) -> tuple[Path, str]:
+        return folder / f"figure-{number}.png", f"Figure {number}: {title}"
+
+    _by_batch(results, *named(4, "Revenue by requests served in a window"), "earned_revenue")
+    _by_batch(results, *named(5, "Run time by requests served in a window"), "solve_ms_mean")
+    for number, title, chart, measure in (
+        (6, "Acceptance ratio since the warm-up", charts.over_time, "acceptance_ratio"),
+        (7, "Average revenue since the warm-up", charts.over_time, "earned_revenue"),
+        (8, "Average revenue by size of request", charts.bars, "earned_revenue"),
+        (9, "Node utilization by size of request", charts.bars, "node_utilization"),
+        (10, "Link utilization by size of request", charts.bars, "virtual_link_utilization"),
+        (11, "Revenue / cost by size of request", charts.bars, "revenue_cost_ratio"),
+    ):
+        _by_size(results, *named(number, title), chart, measure)
+    _by_rate(results, *named(12, "By arrival rate"), as_differences=False)
+    _by_rate(results, *named(13, "By arrival rate, as differences"), as_differences=True)
+
+
+def _by_batch(results: Results, path: Path, title: str, measure: str) -> None:
+    note = ""
+    with charts.figure(path, title) as (axes,):
+        for number, (nodes, sweep) in enumerate(BATCH_SWEEPS.items()):
+            points = {
+                each.batch_size or 0: by_algorithm(results, each.name)[SWEPT_ALGORITHM]
+                for each in sweep
+            }
+            widest = points[max(points)]
+            values = {x: charts.paired(runs, widest, measure) for x, runs in points.items()}
+            charts.line(axes, number, f"{nodes} substrate nodes", values)
+            note = charts.pairing_note(f"X = {max(points)}", widest)
+        axes.set(xlabel="Most requests served in a window (X)", ylabel=MEASURES[measure])
+        axes.set_title(
+            f"{SWEPT_ALGORITHM} on {sweep[0].workload}, {sweep[0].rate} arrivals a window"
+        )
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+        charts.annotate(axes, note)
+
+
+def _by_size(
+    results: Results, path: Path, title: str, chart: Callable[..., None], measure: str
+) -> None:
+    with charts.figure(path, title, len(SIZES)) as panels:
+        for size, (axes, scenario) in enumerate(zip(panels, SIZES, strict=True)):
+            series = by_algorithm(results, scenario.name)
+            chart(axes, series, measure)
+            axes.set_title(f"{scenario.name}, {_length(next(iter(series.values())))}")
+            if measure in REPORTED:
+                reported = REPORTED[measure][size]
+                axes.axhline(reported, color="black", linestyle="--", label="the paper")
+            if measure != "earned_revenue" and chart is charts.bars:
+                axes.set_ylim(0, 1.04)
+
+
+def _by_rate(results: Results, path: Path, title: str, *, as_differences: bool) -> None:
+    rows, columns = len(RATE_SWEEPS), len(_BY_RATE)
+    cells = [(sweep, measure) for sweep in RATE_SWEEPS for measure in _BY_RATE]
+    with charts.figure(path, title, rows * columns, rows) as panels:
+        for axes, (sweep, measure) in zip(panels, cells, strict=True):
+            series = _series_by_rate(results, sweep)
+            first, reference = next(iter(series.items()))
+            for number, (name, points) in enumerate(series.items()):
+                values = {
+                    rate: (difference if as_differences else charts.paired)(
+                        runs, reference[rate], measure
+                    )
+                    for rate, runs in points.items()
+                }
+                charts.line(axes, number, name, values, 0.14 * (number - (len(series) - 1) / 2))
+            label = MEASURES[measure] + (f"\nless that of {first}" if as_differences else "")
+            axes.set(title=sweep[0].place, xlabel="Arrivals in a window", ylabel=label)
+            charts.annotate(axes, charts.pairing_note(first, reference[sweep[0].rate]))
+
+
+def _series_by_rate(
+    results: Results, sweep: Sequence[Scenario]
+) -> dict[str, dict[int, Sequence[Run]]]:
+    series: dict[str, dict[int, Sequence[Run]]] = {}
+    for scenario in sweep:
+        for name, runs in by_algorithm(results, scenario.name).items():
+            series.setdefault(name, {})[scenario.rate] = runs
+    return series
+
+
+def _length(runs: Sequence[Run]) -> str:
+    return f"{estimate(runs, 'requests').mean:,.0f} requests"
