@@ -1,6 +1,8 @@
 """Random requests."""
 
+import dataclasses
 import random
+from typing import Any
 
 import networkx as nx
 
@@ -25,3 +27,9 @@ def random_request(
             for source, target in graph.edges
         ),
     )
+
+
+def constrained(request: Request, **terms: Any) -> Request:
+    """With these terms on every link."""
+    links = tuple(dataclasses.replace(link, **terms) for link in request.links)
+    return dataclasses.replace(request, links=links)

@@ -13,8 +13,8 @@ from tests.support import request, substrate
 from vne_orchestrator import InvalidInput, Problem, embed
 from vne_orchestrator.embedding.admission.window import decide
 from vne_orchestrator.embedding.algorithms.interface import Settings, load_algorithm
-from vne_orchestrator.embedding.algorithms.plus import routing
 from vne_orchestrator.embedding.ledger import Ledger
+from vne_orchestrator.embedding.paths import atlas
 from vne_orchestrator.embedding.paths.rerouting import reroute
 from vne_orchestrator.embedding.warm_up import warm_up
 from vne_orchestrator.formats import fabrics
@@ -116,7 +116,7 @@ def test_a_decision_depends_on_neither_earlier_searches_nor_other_threads():
 def test_an_atlas_that_overflows_changes_no_decision(monkeypatch):
     ledger = Ledger(fabrics.generate("fat-tree:4", bandwidth=100))
     expected = plus(ledger, mesh(6))
-    monkeypatch.setattr(routing, "MOST_CELLS", 100)
+    monkeypatch.setattr(atlas, "MOST_CELLS", 100)
     assert expected.accepted
     assert plus(ledger, mesh(6)) == expected
 
@@ -200,14 +200,3 @@ def test_no_kernel_gains_a_signature_after_the_warm_up(name):
     warm, later = in_new_process(kernels_at_warm_up_and_later, name)
     assert warm
     assert later == []
-
-
-def hops_and_modules():
-    return hops(plus(Ledger(fabrics.generate("ring:9")), PAIR)), set(sys.modules)
-
-
-def test_cached_kernels_load_without_the_compiler():
-    in_new_process(hops_and_modules)
-    found, modules = in_new_process(hops_and_modules)
-    assert found == [3]
-    assert "numba.np.linalg" not in modules

@@ -5,6 +5,8 @@ import dataclasses
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.api.errors import Problem, not_found
 from vne_orchestrator.api.presentation import decision_document
+from vne_orchestrator.api.substrate import shortages
+from vne_orchestrator.embedding.admission.learning import heat_of
 from vne_orchestrator.embedding.admission.making_room import Bookings
 from vne_orchestrator.embedding.admission.window import is_short_of_bandwidth
 from vne_orchestrator.engine.decide.admission import movable, search_for
@@ -23,7 +25,9 @@ _SHARE_ROUNDS = 2
 def _draft(call: Call) -> Draft:
     if call.parts.observer.latest is None:
         raise Problem(503, "cloud_unavailable", "the cloud is unavailable; try again")
-    return Draft(*call.world(), call.parts.clock())
+    draft = Draft(*call.world(), call.parts.clock())
+    draft.heat = heat_of(shortages(call))
+    return draft
 
 
 def try_request(call: Call, network: Network) -> Json:

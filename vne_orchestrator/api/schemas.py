@@ -246,11 +246,20 @@ class SubstrateLink(TypedDict):
     bend: NotRequired[float]
 
 
+class Scarce(TypedDict):
+    """A link or host where more capacity would admit most. `scarcity` is from 0 to 1."""
+
+    id: str
+    resource: Literal["bandwidth", "cpu", "ram", "disk"]
+    scarcity: float
+
+
 class Substrate(TypedDict):
     """`layout`, `spot` and `bend` are drawing hints, which may change in any release."""
 
     nodes: list[SubstrateNode]
     links: list[SubstrateLink]
+    scarce: list[Scarce]
     warnings: list[str]
     layout: Literal["tiers", "coordinates", "distances"]
 

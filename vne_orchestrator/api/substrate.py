@@ -6,8 +6,11 @@ from collections.abc import Iterator
 
 from vne_orchestrator.api.call import Call
 from vne_orchestrator.drawing.layout import Layout, lay_out
+from vne_orchestrator.embedding.admission.learning import heat_of, resource_of
+from vne_orchestrator.embedding.ledger import scarcities
 from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.observe.view import UP, View
+from vne_orchestrator.model.engine_state import Shortage
 from vne_orchestrator.model.fields import Json, to_document
 from vne_orchestrator.model.quantities import HOST_RESOURCES, plain
 
@@ -20,7 +23,22 @@ def show(call: Call) -> Json:
     for link in document["links"]:
         if bend := layout.bends.get(link["id"]):
             link["bend"] = bend
-    return document | {"layout": layout.kind}
+    return document | {"layout": layout.kind, "scarce": list(_scarce(shortages(call), document))}
+
+
+def shortages(call: Call) -> tuple[Shortage, ...]:
+    """As the engine last reported them, which may run in another process."""
+    with call.parts.database.reading() as reader:
+        pulse = reader.pulse()
+    return pulse.shortages if pulse else ()
+
+
+def _scarce(worst: tuple[Shortage, ...], document: Json) -> Iterator[Json]:
+    scarcity = scarcities(heat_of(worst))
+    known = {part["id"] for part in (*document["nodes"], *document["links"])}
+    for each in worst:
+        if each.id in known and (share := round(scarcity[resource_of(each)], 2)):
+            yield {"id": each.id, "resource": each.resource, "scarcity": share}
 
 
 @functools.lru_cache(maxsize=1)

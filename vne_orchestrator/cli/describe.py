@@ -90,6 +90,11 @@ def _links(links: list[Json]) -> str:
     )
 
 
+def _scarce(parts: list[Json]) -> str:
+    rows = _columns((part["id"], part["resource"], f"{part['scarcity']:.2f}") for part in parts)
+    return rows and f"more capacity would admit most at:\n{rows}"
+
+
 def _servers(servers: list[Json]) -> str:
     """Of something set aside, of which any part may be unknown."""
 
@@ -124,7 +129,7 @@ NETWORK: Describers = DECISION | {
     ),
 }
 VERIFICATION: Describers = {"differences": _lines("{where}: {detail}")}
-SUBSTRATE: Describers = {"nodes": _nodes, "links": _links, "warnings": "\n".join}
+SUBSTRATE: Describers = {"nodes": _nodes, "links": _links, "scarce": _scarce, "warnings": "\n".join}
 DRAIN: Describers = {"link": "-".join, "moves": moves, "stuck": moves}
 QUOTA: Describers = {"used": pairs}
 SET_ASIDE: Describers = {

@@ -21,8 +21,12 @@ Flags = NDArray[np.bool_]
 
 Resource = str | tuple[str, int]  # a link's id, or a host's with a column
 Usage = Counter[Resource]
+Heat = Mapping[Resource, float]  # how much of each, in capacities, recent refusals have lacked
 
+NONE = -1  # in place of an index
 UNLIMITED = 2**62
+# With less heat than this, not even the hottest resource is wholly scarce. So scarcity fades.
+FULL_HEAT = 0.5
 
 
 class Graph(NamedTuple):
@@ -54,6 +58,31 @@ class Graph(NamedTuple):
         """For each node, the sum over its links."""
         running = np.concatenate(([0], np.cumsum(by_link[self.link])))
         return running[self.first[1:]] - running[self.first[:-1]]
+
+
+class Gates(NamedTuple):
+    """By node. A host with only one link is reached over that access link, from its gate."""
+
+    node: Ints  # its gate; any other node is its own
+    link: Ints  # its access link, or NONE
+    exposed: Flags  # its gate is a host, and a backup may share only an access link to a switch
+
+    @classmethod
+    def of(cls, graph: Graph, is_host: Flags) -> "Gates":
+        degree, node = np.diff(graph.first), np.arange(len(is_host))
+        link = np.full(len(node), NONE)
+        leaves = np.flatnonzero(is_host & (degree == 1))
+        behind = graph.neighbour[graph.first[leaves]]
+        leaves = leaves[(degree[behind] > 1) | ~is_host[behind]]
+        arcs = graph.first[leaves]
+        node[leaves], link[leaves] = graph.neighbour[arcs], graph.link[arcs]
+        return cls(node, link, is_host[node] & (link != NONE))
+
+
+def scarcities(heat: Heat) -> dict[Resource, float]:
+    """From 0 to 1: the heat of each resource over that of the hottest."""
+    highest = max(max(heat.values(), default=0), FULL_HEAT)
+    return {resource: value / highest for resource, value in heat.items()}
 
 
 def demand(node: VirtualNode) -> list[int]:
@@ -98,6 +127,7 @@ class Ledger:
         pairs = [(self.node_index[link.source], self.node_index[link.target]) for link in links]
         self.graph = Graph.of(len(nodes), pairs)
         self.is_host = np.array([node.is_host for node in nodes], np.bool_)
+        self.gates = Gates.of(self.graph, self.is_host)
         self.zone = np.array([node.zone or "" for node in nodes], np.str_)
         capacities = [_capacity(node) for node in nodes]
         self.capacity = np.array(capacities, np.int64).reshape(-1, len(HOST_RESOURCES))
@@ -112,6 +142,7 @@ class Ledger:
         self.lacks_links = False  # it has some that even `whole` does not know of
         # The hosts that a cloud's scheduler would give to a kind of node now, where that is known.
         self.candidates: Mapping[Makeup, frozenset[str]] = {}
+        self.heat: Heat = {}  # replaced and never changed, as copies share it
 
     def copy(self) -> "Ledger":
         """One to try things on. Only what never changes is shared."""
@@ -155,14 +186,6 @@ class Ledger:
             link in self.link_index and self.free_bandwidth[self.link_index[link]] >= milli(amount)
             for link, amount in route.loads()
         )
-
-    def way_in(self, host: int) -> tuple[list[int], int]:
-        """Its only link and the switch behind that; for any other host, no link and itself."""
-        first, neighbour, link, _ = self.graph
-        arc = first[host]
-        if first[host + 1] - arc == 1 and not self.substrate.nodes[neighbour[arc]].is_host:
-            return [int(link[arc])], int(neighbour[arc])
-        return [], host
 
     def path(self, start: str, hops: Sequence[int], bandwidth: float) -> Path:
         """The path that leaves the node `start` over the substrate links numbered `hops`."""

@@ -3,6 +3,7 @@
 Creating, deleting, repairing and recovering from a crash all take this path.
 """
 
+import dataclasses
 import functools
 import time
 from collections import defaultdict
@@ -10,6 +11,7 @@ from collections.abc import Iterable
 
 from vne_orchestrator.compute.driver import CloudNetwork
 from vne_orchestrator.db.queries import Writer
+from vne_orchestrator.embedding.admission.learning import worst_shortages
 from vne_orchestrator.engine.act import housekeeping, outcomes, specs
 from vne_orchestrator.engine.act.announcements import Announcements
 from vne_orchestrator.engine.act.commit import NOTICES, Commit, pause_inferred
@@ -107,6 +109,7 @@ class Reconciler:
         news = survey if is_due else None
 
         draft = Draft(books, view, self._clock.now)
+        draft.heat = self._admission.heat
         jobs = [job for job in jobs if view or not outcomes.needs_view(job)]
         waits = [self._conclude(draft, job) for job in jobs]
         waiting = self._decide(draft, view, news, cloud_answers=survey is not None)
@@ -263,7 +266,8 @@ class Reconciler:
             more = housekeeping.tidy(database, self.epoch, clock.now)
             self._tidy_at = clock.uptime + (0 if more else housekeeping.INTERVAL)
         if clock.uptime >= self._pulse_at or clock.has_news:
-            database.record_pulse(self.epoch, pulse)
+            shortages = worst_shortages(self._admission.heat)
+            database.record_pulse(self.epoch, dataclasses.replace(pulse, shortages=shortages))
             self._pulse_at, clock.has_news = clock.uptime + PULSE_INTERVAL, False
         self._parts.last_good_pass = self._parts.monotonic()
 

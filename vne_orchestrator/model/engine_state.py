@@ -24,6 +24,15 @@ class Pause:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Shortage:
+    """A link's bandwidth or a host's resource, and how much of it recent refusals have lacked."""
+
+    id: str
+    resource: str
+    heat: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Pulse:
     """Written every few seconds, after a pass that went well."""
 
@@ -33,6 +42,7 @@ class Pulse:
     doubted_until: float = 0
     cut_short: bool = False  # that wait is shorter than the jump was
     resumes: int = 0  # of the pause, when that wait began
+    shortages: tuple[Shortage, ...] = ()  # the worst, in that order
 
     def wait_under(self, pause: Pause) -> float:
         return self.expiry_waits if self.resumes == pause.resumes else 0

@@ -47,9 +47,17 @@ class Search(Algorithm):
         self._seconds = 0.0
 
     def search(self, problem: Problem) -> Embedding | None:
+        return self._timed(self._algorithm.search, problem)
+
+    def sketch(self, problem: Problem) -> Embedding | None:
+        return self._timed(self._algorithm.sketch, problem)
+
+    def _timed(
+        self, search: Callable[[Problem], Embedding | None], problem: Problem
+    ) -> Embedding | None:
         began = time.process_time()
         try:
-            return self._algorithm.search(problem)
+            return search(problem)
         finally:
             self._seconds += time.process_time() - began
 
@@ -109,7 +117,7 @@ def _decisions(
         waiting = [Waiting(queued.request, queued.deferrals) for queued in queue]
         decided = set()
         outcomes = window.serve(search, ledger, waiting, now, lambda: live)
-        for position, decision, deferred, moved in outcomes:
+        for position, decision, deferred, moved, _ in outcomes:
             queued = queue[position]
             queued.solve_seconds += search.lap()
             for key, embedding in moved.items():

@@ -1,9 +1,10 @@
-// The substrate in words: finding a node, its figures and links, and the parts that are not up.
+// The substrate in words: finding a node, its figures and links, and the parts that are not up or scarce.
 
 import { byId, html, onPress, patch, table } from "./dom.js";
 import { MARKS, RESOURCES, badge, byName, count, figure, isHost, stateOf } from "./terms.js";
 
 const MOST_FAULTS = 50;
+const MOST_SCARCE = 5;
 
 export const nodeButton = (name, key = name) =>
   html("button", { type: "button", class: "plain", "data-node": name, "data-key": key }, name);
@@ -19,7 +20,7 @@ export class Inspector {
     this.#map = map;
     onPress(byId("map"), "node", (name) => this.#choose(name));
     onPress(byId("map"), "link", (id) => this.#choose(this.#substrate.links.find((l) => l.id === id).source));
-    for (const id of ["inspector", "faults", "side"]) onPress(byId(id), "node", (name) => this.#reveal(name));
+    for (const id of ["inspector", "faults", "scarce", "side"]) onPress(byId(id), "node", (name) => this.#reveal(name));
     onPress(byId("inspector"), "close", () => this.#close());
     onPress(byId("inspector"), "networks", filterNetworks);
     byId("substrate").addEventListener("keydown", (event) => event.key === "Escape" && this.#close());
@@ -37,6 +38,8 @@ export class Inspector {
     const faults = [...substrate.nodes, ...substrate.links].filter((part) => part.status !== "UP");
     const more = faults.length - MOST_FAULTS;
     patch(byId("faults"), faults.slice(0, MOST_FAULTS).map(faultButton), more > 0 && `and ${more} more`);
+    const scarce = substrate.scarce.slice(0, MOST_SCARCE).map((part) => scarceButton(part, substrate.links));
+    patch(byId("scarce"), scarce.length > 0 && html("span", { class: "quiet" }, "More capacity would admit most at"), scarce);
     this.#render();
   }
 
@@ -96,6 +99,15 @@ function faultButton(part) {
     "button",
     { class: state === "down" ? "bad" : "warn", "data-node": part.source ?? part.id, "data-key": part.id },
     `${MARKS[state]} ${name} ${part.status}`,
+  );
+}
+
+function scarceButton({ id, resource, scarcity }, links) {
+  const link = resource === "bandwidth" && links.find((each) => each.id === id);
+  return html(
+    "button",
+    { "data-node": link ? link.source : id, "data-key": `${id} ${resource}` },
+    `${link ? `${link.source} – ${link.target}` : `${id} ${resource}`} ${scarcity.toFixed(2)}`,
   );
 }
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Mapping
 import numpy as np
 
 from vne_orchestrator.embedding.ledger import Ledger
-from vne_orchestrator.embedding.paths.disjoint import doubly_connected_parts
+from vne_orchestrator.embedding.paths.bridges import doubly_connected_parts
 from vne_orchestrator.embedding.paths.rerouting import reroute
 from vne_orchestrator.model.embedding import Embedding
 from vne_orchestrator.model.quantities import milli
@@ -27,7 +27,7 @@ def make_room(
 ) -> tuple[Embedding, Moves] | None:
     """An embedding that fits once some booked paths have moved, with those moves. No VM moves."""
     crossing: dict[int, list[tuple[float, Hashable, int]]] = {}
-    part = np.array(doubly_connected_parts(ledger.graph, np.ones(len(ledger.bandwidth), bool)))
+    part = doubly_connected_parts(ledger.graph, np.ones(len(ledger.bandwidth), bool))
     has_detour = part[ledger.graph.ends[:, 0]] == part[ledger.graph.ends[:, 1]]
     movable = np.zeros_like(ledger.bandwidth)
     for key, (_, embedding) in bookings.items():

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vne_orchestrator.embedding.paths.disjoint import doubly_connected_parts
-from vne_orchestrator.embedding.paths.router import Router
+from vne_orchestrator.embedding.paths.bridges import protectable_parts
+from vne_orchestrator.embedding.paths.finder import PathFinder
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Reason
 from vne_orchestrator.model.quantities import BANDWIDTH, LATENCY, milli
@@ -34,10 +34,10 @@ def unmet_constraint(problem: Problem) -> Reason | None:
 
 def _least_latency(problem: Problem, index: int, enough: int) -> float:
     ledger, least = problem.ledger, np.inf
-    router = Router(ledger, ledger.latency, ledger.free_bandwidth)
+    finder = PathFinder(ledger.graph, ledger.free_bandwidth, ledger.latency)
     sources, targets = problem.fits[problem.graph.ends[index]]
     for source in np.flatnonzero(sources).tolist():
-        latencies = router.latencies(int(problem.need[index]), source)
+        latencies = finder.distances(source, int(problem.need[index]))
         latencies[source] = np.inf
         if (least := min(least, latencies[targets].min())) <= enough:
             break
@@ -45,16 +45,7 @@ def _least_latency(problem: Problem, index: int, enough: int) -> float:
 
 
 def _has_pair(problem: Problem, index: int) -> bool:
-    ledger = problem.ledger
-    usable = ledger.free_bandwidth >= problem.need[index]
-    label = doubly_connected_parts(ledger.graph, usable)
-    sources: dict[int, set[int]] = {}
-    targets: dict[int, set[int]] = {}
-    for hosts, fits in zip(
-        (sources, targets), problem.fits[problem.graph.ends[index]], strict=True
-    ):
-        for host in np.flatnonzero(fits).tolist():
-            access, switch = ledger.way_in(host)
-            if usable[access].all():
-                hosts.setdefault(label[switch], set()).add(host)
-    return any(len(sources[part] | targets[part]) > 1 for part in sources.keys() & targets.keys())
+    part = protectable_parts(problem.ledger, problem.need[index])
+    sources, targets = problem.fits[problem.graph.ends[index]]
+    shared = np.intersect1d(part[sources], part[targets])
+    return bool((np.bincount(part[sources | targets])[shared] > 1).any())

@@ -7,9 +7,10 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from vne_orchestrator.embedding.admission.learning import after_request, lacked_by
 from vne_orchestrator.embedding.admission.refusal import explain, lack_of_hosts
 from vne_orchestrator.embedding.algorithms.interface import Algorithm, Undecided
-from vne_orchestrator.embedding.ledger import Ledger, Usage, usage_of
+from vne_orchestrator.embedding.ledger import Heat, Ledger, Usage, usage_of
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.embedding.verifier import Infeasible, verify
 from vne_orchestrator.model.embedding import NEVER, UNPROVEN, Decision, Embedding, Reason
@@ -62,6 +63,7 @@ class Outcome(NamedTuple):
     decision: Decision
     deferred: bool  # refused for now, and to be tried again in the next window
     moved: Mapping[Hashable, Embedding]  # other networks, with the paths that made room
+    lacking: Heat  # what the ledger has learned from it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +102,7 @@ class ScanWindow:
         now: float,
         bookings: Callable[[], "Bookings"] = dict,
     ) -> Iterator[Outcome]:
-        """Decide the queue, given in order of arrival, and book what is accepted.
+        """Decide the queue, given in order of arrival. Book what fits, and learn from the rest.
 
         The caller releases expired networks first. Requests beyond the batch get no outcome, and
         their wait does not count as a deferral. `bookings` gives the networks whose paths may
@@ -116,7 +118,9 @@ class ScanWindow:
             if decision.embedding:
                 ledger.book(request, decision.embedding)
             deferred = decision.reason is not None and self.defers(decision.reason, deferrals)
-            yield Outcome(position, decision, deferred, moved)
+            lacking = lacked_by(algorithm, ledger, request, decision.reason)
+            ledger.heat = after_request(ledger.heat, lacking)
+            yield Outcome(position, decision, deferred, moved, lacking)
 
 
 def is_short_of_bandwidth(reason: Reason | None) -> bool:

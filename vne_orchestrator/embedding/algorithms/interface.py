@@ -59,6 +59,13 @@ class Algorithm(abc.ABC):
     def search(self, problem: "Problem") -> Embedding | None:
         """An embedding that fits, or None. The problem and its ledger are left as they were."""
 
+    def sketch(self, problem: "Problem") -> Embedding | None:
+        """Any embedding that is found quickly, from which admission learns prices.
+
+        An algorithm that takes no notice of those prices gives none.
+        """
+        return None
+
 
 def load_algorithm(name: str, settings: Settings) -> Algorithm:
     installed = metadata.entry_points(group=ENTRY_POINTS)

@@ -4,72 +4,86 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vne_orchestrator.embedding.algorithms.interface import ALL_CONSTRAINTS, Algorithm
+from vne_orchestrator.embedding.algorithms.deadline import alarm_after, must_stop_growing
+from vne_orchestrator.embedding.algorithms.interface import ALL_CONSTRAINTS, Algorithm, Undecided
 from vne_orchestrator.embedding.compiled import inlined, kernel
-from vne_orchestrator.embedding.ledger import Flags, Floats, Graph, Ints
-from vne_orchestrator.embedding.paths.shortest import NONE, Tree, grow_tree_to, new_tree, trace_back
+from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Graph, Ints
+from vne_orchestrator.embedding.paths.router import (
+    Demands,
+    Router,
+    add_access,
+    find_way,
+    new_router,
+    terms_of,
+)
+from vne_orchestrator.embedding.paths.shortest import (
+    EVERYWHERE,
+    Tree,
+    across,
+    grow_tree,
+    index_of_least,
+    total,
+    trace_back,
+)
+from vne_orchestrator.embedding.paths.ways import demands_of, embedding_of
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding
 
 DEFAULT_CANDIDATES = 9
+# Hosts are first scored within this many times the length of recent paths. It changes no decision.
+RADIUS, FORGETTING = 1.25, 0.98
 
 
 class Instance(NamedTuple):
     substrate: Graph  # each node's arcs by rising Ltr
-    ltr: Floats  # eq. 12 without its constant divisor, which changes no comparison
+    router: Router  # its price is Ltr: eq. 12 without the divisor, which changes no comparison
     ranked: Ints  # hosts by falling Cap
     virtual: Graph
-    need: Ints
+    demands: Demands
+    demand: Ints  # by virtual node and resource
     fits: Flags
+    colocate: bool
     order: Ints  # virtual nodes, in the order of placing
     first_due: Ints  # step i routes due[first_due[i]:first_due[i + 1]]
     due: Ints
+    alarm: Flags
+    reach: Floats  # one number: the length of the longest recent path
 
 
 class Candidate(NamedTuple):
     host: Ints  # by virtual node
     taken: Flags  # by substrate node
+    left: Ints  # by substrate node and resource
     free: Ints  # by substrate link
-    hops: Ints  # by virtual link: its substrate links, from the end that was placed later
+    hops: Ints  # by step and virtual link: its way
     hop_count: Ints
     choices: Ints  # the hosts that are open to the node being placed, by rank
     score: Floats  # of each choice
+    exact: Flags  # of each choice: otherwise its score is a lower bound
+    via: Ints  # for each of that node's links, the tree from its other end
 
 
 class RtVne(Algorithm):
     honours = ALL_CONSTRAINTS
 
     def search(self, problem: Problem) -> Embedding | None:
-        instance = _instance(problem, self.settings.bandwidth_weight)
-        if problem.request.constraints:
-            return _under_constraints(
-                problem, instance, self.settings.candidates or DEFAULT_CANDIDATES
-            )
-        roots = instance.ranked[problem.fits[instance.order[0], instance.ranked]]
-        tree = new_tree(instance.substrate)
-        best, least = None, np.inf
-        for root in roots[: self.settings.candidates or DEFAULT_CANDIDATES]:
-            candidate = _empty_candidate(problem)
-            cost = _grow(instance, candidate, tree, root, least)
-            if cost < least:
-                best, least = candidate, cost
+        settings, best, least = self.settings, None, np.inf
+        with alarm_after(settings.deadline, problem) as alarm:
+            instance = _instance(problem, settings.bandwidth_weight, alarm)
+            roots = instance.ranked[problem.fits[instance.order[0], instance.ranked]]
+            widest_step = int(np.diff(instance.first_due).max())
+            for root in roots[: settings.candidates or DEFAULT_CANDIDATES].tolist():
+                candidate = _empty_candidate(problem, widest_step)
+                cost = _grow(instance, candidate, root, least)
+                if cost < least:
+                    best, least = candidate, cost
+                if settings.deadline and alarm[0]:
+                    if best is None:
+                        raise Undecided.after(settings.deadline)
+                    break
         if best is None:
             return None
-        step = np.argsort(instance.order)[problem.graph.ends]
-        paths = [
-            hops[:count].tolist()[:: 1 if source > target else -1]
-            for hops, count, (source, target) in zip(best.hops, best.hop_count, step, strict=True)
-        ]
-        return problem.embedding(best.host, paths)
-
-
-def _under_constraints(problem: Problem, instance: Instance, candidates: int) -> Embedding | None:
-    from vne_orchestrator.embedding.algorithms.constrained import Growth, Guide
-
-    weight, rent = problem.need.astype(np.float64), np.zeros(problem.fits.shape)
-    growth = Growth(problem, Guide(instance.order, instance.ranked, instance.ltr, weight, rent))
-    growth.from_roots(candidates)
-    return growth.best
+        return embedding_of(problem.ledger, problem.request, best.host, best.hops, best.hop_count)
 
 
 def _by_falling_cap(graph: Graph, cpu: Ints, bandwidth: Ints, weight: float) -> Ints:
@@ -90,7 +104,7 @@ def _mapping_order(graph: Graph, ranked: list[int]) -> Ints:
     return np.array(order, np.int64)
 
 
-def _instance(problem: Problem, weight: float) -> Instance:
+def _instance(problem: Problem, weight: float, alarm: Flags) -> Instance:
     ledger, virtual = problem.ledger, problem.graph
     ranked = _by_falling_cap(ledger.graph, ledger.free[:, 0], ledger.free_bandwidth, weight)
     by_cap = _by_falling_cap(virtual, problem.demand[:, 0], problem.need, weight)
@@ -100,119 +114,186 @@ def _instance(problem: Problem, weight: float) -> Instance:
     due = np.lexsort((-problem.need, step))
     return Instance(
         substrate=ledger.thinnest_first,
-        ltr=ledger.bandwidth.astype(np.float64),
+        router=new_router(ledger, ledger.bandwidth.astype(np.float64)),
         ranked=ranked[ledger.is_host[ranked]],
         virtual=virtual,
-        need=problem.need,
+        demands=demands_of(problem.request.links, problem.need),
+        demand=problem.demand,
         fits=problem.fits,
+        colocate=bool(problem.request.colocate),
         order=order,
         first_due=np.searchsorted(step[due], np.arange(len(order) + 1)),
         due=due,
+        alarm=alarm,
+        reach=np.zeros(1),
     )
 
 
-def _empty_candidate(problem: Problem) -> Candidate:
+def _empty_candidate(problem: Problem, widest_step: int) -> Candidate:
     (nodes, size), links = problem.fits.shape, len(problem.need)
     return Candidate(
-        host=np.full(nodes, NONE, np.int64),
+        host=np.empty(nodes, np.int64),
         taken=np.zeros(size, np.bool_),
-        free=problem.ledger.free_bandwidth.copy(),
-        hops=np.empty((links, size), np.int64),
+        left=problem.free.copy(),
+        free=problem.free_bandwidth.copy(),
+        hops=np.empty((2 * size + 2, links), np.int32),
         hop_count=np.zeros(links, np.int64),
         choices=np.empty(size, np.int64),
         score=np.empty(size),
+        exact=np.empty(size, np.bool_),
+        via=np.empty((widest_step, size), np.int64),
     )
 
 
 @kernel
-def _grow(instance: Instance, candidate: Candidate, tree: Tree, root: int, bound: float) -> float:
-    """Σ bandwidth·Ltr(path) of the candidate from `root`; infinite if it fails.
+def _grow(instance: Instance, candidate: Candidate, root: int, bound: float) -> float:
+    """Σ bandwidth·Ltr(way) of the candidate from `root`; infinite if it fails.
 
     Cost only rises, so a candidate that reaches `bound`, the best so far, is given up.
     """
-    candidate.host[instance.order[0]] = root
-    candidate.taken[root] = True
+    _seat(instance, candidate, instance.order[0], root)
     cost = 0.0
     for step in range(1, len(instance.order)):
         links = instance.due[instance.first_due[step] : instance.first_due[step + 1]]
-        cost += _place(instance, candidate, tree, instance.order[step], links)
+        cost += _place(instance, candidate, instance.order[step], links, bound - cost)
         if cost >= bound:
             return np.inf
     return cost
 
 
 @inlined
-def _place(instance: Instance, candidate: Candidate, tree: Tree, node: int, links: Ints) -> float:
-    """Put `node` on the host of lowest score to which `links` can be routed; return their cost."""
-    count = _score_hosts(instance, candidate, tree, node, links)
-    score = candidate.score[:count]
-    for _ in range(count):
-        rank = np.argmin(score)
-        if score[rank] == np.inf:
-            break
-        choice = candidate.choices[rank : rank + 1]
-        cost = _route(instance, candidate, tree, node, choice, links)
-        if cost < np.inf:
-            candidate.host[node] = choice[0]
-            candidate.taken[choice[0]] = True
-            return cost
-        score[rank] = np.inf
+def _place(instance: Instance, candidate: Candidate, node: int, links: Ints, slack: float) -> float:
+    """Put `node` on the host of lowest score to which `links` can be routed; return their cost.
+
+    No host costs less than its score, so the result is infinite once that reaches `slack`.
+    """
+    for radius in (RADIUS * instance.reach[0], np.inf):
+        count = _score_hosts(instance, candidate, node, links, radius)
+        score = candidate.score[:count]
+        while True:
+            rank = index_of_least(score)
+            late = must_stop_growing(instance.alarm, len(instance.due))
+            if not count or score[rank] >= slack or late:
+                return np.inf
+            if not candidate.exact[rank]:
+                break
+            cost = _route(instance, candidate, node, candidate.choices[rank : rank + 1], links)
+            if cost < np.inf:
+                _seat(instance, candidate, node, candidate.choices[rank])
+                return float(cost)
+            score[rank] = np.inf
     return np.inf
 
 
 @inlined
+def _seat(instance: Instance, candidate: Candidate, node: int, host: int) -> None:
+    candidate.host[node], candidate.taken[host] = host, True
+    for resource, amount in enumerate(instance.demand[node]):
+        candidate.left[host, resource] -= amount
+
+
+@inlined
+def _is_open(instance: Instance, candidate: Candidate, node: int, host: int) -> bool:
+    if not candidate.taken[host]:
+        return bool(instance.fits[node, host])
+    room = instance.colocate and instance.fits[node, host]
+    for resource, amount in enumerate(instance.demand[node]):
+        room &= amount <= candidate.left[host, resource]
+    return bool(room)
+
+
+@inlined
 def _score_hosts(
-    instance: Instance, candidate: Candidate, tree: Tree, node: int, links: Ints
+    instance: Instance, candidate: Candidate, node: int, links: Ints, radius: float
 ) -> int:
     """Σ bandwidth(u, v)·Ltr-distance(host(u), s) for each host s that is open (eq. 13 and 14).
 
-    Fills the start of `choices` and `score`, and returns how many hosts there are.
+    A host that is further than `radius` counts as being that far. Fills the start of `choices`,
+    `score` and `exact`, and returns how many hosts there are.
     """
-    count = 0
+    count, router, (need, bound, _, _) = 0, instance.router, instance.demands
     for host in instance.ranked:
-        if instance.fits[node, host] and not candidate.taken[host]:
+        if _is_open(instance, candidate, node, host):
             candidate.choices[count], candidate.score[count] = host, 0.0
+            candidate.exact[count] = True
             count += 1
-    choices = candidate.choices[:count]
-    for link in links:
-        _explore(instance, candidate, tree, node, link, choices)
+    choices, score, distance = candidate.choices[:count], candidate.score, router.tree.distance
+    for position, link in enumerate(links):
+        start = candidate.host[across(instance.virtual, link, node)]
+        tree = Tree(distance, candidate.via[position], router.tree.heap, router.tree.ticket_node)
+        _explore(instance, candidate, link, start, choices, tree, radius)
         for rank, host in enumerate(choices):
-            distance = tree.distance[host]
-            candidate.score[rank] += instance.need[link] * distance if distance < np.inf else np.inf
+            least = min(distance[np.uintp(host)], radius)
+            score[rank] += need[link] * least if least < np.inf else np.inf
+            candidate.exact[rank] &= least < radius
+        if bound[link] < np.inf:
+            latency, free, tree = router.latency, candidate.free, router.tree
+            grow_tree(router.graph, latency, free, need[link], start, choices, tree, EVERYWHERE)
+            for rank, host in enumerate(choices):
+                score[rank] = score[rank] if distance[host] <= bound[link] else np.inf
     return count
 
 
 @inlined
-def _route(
-    instance: Instance, candidate: Candidate, tree: Tree, node: int, choice: Ints, links: Ints
-) -> float:
-    """Reserve a path for each link in turn and return their cost; or undo them, and infinity."""
-    host, cost = choice[0], 0.0
+def _route(instance: Instance, candidate: Candidate, node: int, choice: Ints, links: Ints) -> float:
+    """Reserve a way for each link in turn and return their cost; or undo them, and infinity."""
+    router, need, cost = instance.router, instance.demands.need, 0.0
     for done, link in enumerate(links):
-        need, start = instance.need[link], _explore(instance, candidate, tree, node, link, choice)
-        if tree.distance[host] == np.inf:
+        start = candidate.host[across(instance.virtual, link, node)]
+        if instance.demands.strict[link]:
+            terms = terms_of(instance.demands, link)
+            count = find_way(router, candidate.free, terms, choice[0], start)
+        else:
+            count = _shortest_way(instance, candidate, link, start, choice, candidate.via[done])
+        if count < 0:
             for routed in links[:done]:
-                _reserve(candidate, routed, -instance.need[routed])
+                _reserve(candidate, routed, -need[routed])
             return np.inf
-        hops = candidate.hops[link]
-        candidate.hop_count[link] = trace_back(instance.substrate, tree, start, host, hops)
-        _reserve(candidate, link, need)
-        cost += need * tree.distance[host]
+        candidate.hop_count[link] = count
+        for step in range(count):
+            candidate.hops[step, link] = router.way[step]
+        _reserve(candidate, link, need[link])
+        length = total(router.price, router.way[:count])
+        instance.reach[0] = max(FORGETTING * instance.reach[0], length)
+        cost += need[link] * length
     return cost
 
 
 @inlined
-def _explore(
-    instance: Instance, candidate: Candidate, tree: Tree, node: int, link: int, hosts: Ints
+def _shortest_way(
+    instance: Instance, candidate: Candidate, link: int, start: int, choice: Ints, via: Ints
 ) -> int:
-    """Find paths to `hosts` for one of `node`'s links. Returns the host at its other end."""
-    ends, need = instance.virtual.ends, instance.need[link]
-    start = candidate.host[ends[link, 0] + ends[link, 1] - node]
-    grow_tree_to(instance.substrate, instance.ltr, candidate.free, need, start, hosts, tree, True)
-    return start
+    """The path that was scored. While that has room, a new search would only find it again."""
+    router, host = instance.router, choice[0]
+    if host == start:
+        return 0
+    near, far = router.gates.node[start], router.gates.node[host]
+    count = add_access(router, start, host, trace_back(router.graph, via, near, far, router.way))
+    for hop in router.way[:count]:
+        if candidate.free[hop] < instance.demands.need[link]:
+            _explore(instance, candidate, link, start, choice, router.tree, np.inf)
+            if router.tree.distance[host] == np.inf:
+                return NONE
+            count = trace_back(router.graph, router.tree.via, near, far, router.way)
+            return int(add_access(router, start, host, count))
+    return int(count)
+
+
+@inlined
+def _explore(
+    instance: Instance,
+    candidate: Candidate,
+    link: int,
+    start: int,
+    hosts: Ints,
+    tree: Tree,
+    radius: float,
+) -> None:
+    ltr, need = instance.router.price, instance.demands.need[link]
+    grow_tree(instance.substrate, ltr, candidate.free, need, start, hosts, tree, radius)
 
 
 @inlined
 def _reserve(candidate: Candidate, link: int, amount: int) -> None:
-    for hop in candidate.hops[link, : candidate.hop_count[link]]:
-        candidate.free[hop] -= amount
+    for step in range(candidate.hop_count[link]):
+        candidate.free[candidate.hops[step, link]] -= amount

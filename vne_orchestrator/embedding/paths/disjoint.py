@@ -4,87 +4,136 @@ Taking the shortest path and then looking for another fails where the first bloc
 A flow can push the first aside, and so finds a pair wherever one exists.
 """
 
-from collections import deque
-from collections.abc import Sequence
+from typing import NamedTuple
 
-import networkx as nx
+import numpy as np
 
-from vne_orchestrator.embedding.ledger import Flags, Graph
+from vne_orchestrator.embedding.compiled import inlined, subroutine
+from vne_orchestrator.embedding.ledger import NONE, Floats, Graph, Ints
+from vne_orchestrator.embedding.paths.labels import WAITING, Labels, begin, extend, take
+from vne_orchestrator.embedding.paths.shortest import (
+    EAGERNESS,
+    MARGIN,
+    Tree,
+    across,
+    arcs_of,
+    is_leaf,
+)
 
-Arcs = list[list[tuple[int, int]]]  # by node: its links, each with the node at the other end
 
-_RESOLUTION = 10**6
-_NO_LINK = -1
+class Flow(NamedTuple):
+    """By node, the links of each unit, or NONE."""
+
+    first_in: Ints
+    first_out: Ints
+    second_out: Ints
 
 
+def new_flow(graph: Graph) -> Flow:
+    return Flow(*np.empty((3, len(graph.first)), np.int64))
+
+
+@subroutine
 def disjoint_pair(
-    arcs: Arcs, length: Sequence[float], source: int, target: int
-) -> list[list[int]] | None:
-    """The links of each path. The pair shares the fewest nodes, and is then the shortest."""
-    scale = _RESOLUTION / (max(length, default=0) or 1)
-    shared_node = 2 * (_RESOLUTION + 1) * len(arcs)
-    # Node n is entered at 2n and left at 2n + 1. Edge e ^ 1 is the reverse of edge e.
-    leaving: list[list[int]] = [[] for _ in range(2 * len(arcs))]
-    edges: list[tuple[int, int, int]] = []  # head, cost, link
+    graph: Graph,
+    length: Floats,
+    free: Ints,
+    need: int,
+    sharing: float,
+    ends: tuple[int, int],
+    ahead: Floats,
+    first: Tree,
+    labels: Labels,
+    flow: Flow,
+    hops: Ints,
+) -> tuple[int, int]:
+    """The pair of least length, where a node that both cross counts as `sharing`.
 
-    def add(tail: int, head: int, cost: int, link: int = _NO_LINK) -> None:
-        leaving[tail].append(len(edges))
-        leaving[head].append(len(edges) + 1)
-        edges.extend(((head, cost, link), (tail, -cost, link)))
-
-    for node, exits in enumerate(arcs):
-        if len(exits) > 1:
-            add(2 * node, 2 * node + 1, 0)
-            add(2 * node, 2 * node + 1, shared_node)
-            for link, far in exits:
-                add(2 * node + 1, 2 * far, round(length[link] * scale) + 1, link)
-    is_open = [edge % 2 == 0 for edge in range(len(edges))]
-    start, end = 2 * source + 1, 2 * target
-    if not all(_push_one(leaving, edges, is_open, start, end) for _ in range(2)):
-        return None
-
-    def take_path() -> list[int]:
-        hops, at = [], start
-        while at != end:
-            edge = next(e for e in leaving[at] if e % 2 == 0 and not is_open[e])
-            is_open[edge], (at, _, link) = True, edges[edge]
-            hops.append(link)
-        return [link for link in hops if link != _NO_LINK]
-
-    return [take_path(), take_path()]
-
-
-def _push_one(
-    leaving: list[list[int]],
-    edges: list[tuple[int, int, int]],
-    is_open: list[bool],
-    start: int,
-    end: int,
-) -> bool:
-    """Send one unit the cheapest way. Reverse edges cost less than nothing, hence Bellman-Ford."""
-    cost, via, queue = {start: 0}, {}, deque([start])
-    while queue:
-        at = queue.popleft()
-        for edge in leaving[at]:
-            head, step, _ = edges[edge]
-            if is_open[edge] and (head not in cost or cost[at] + step < cost[head]):
-                cost[head], via[head] = cost[at] + step, edge
-                queue.append(head)
-    if end not in cost:
-        return False
-    while end != start:
-        is_open[via[end]], is_open[via[end] ^ 1] = False, True
-        end = edges[via[end] ^ 1][0]
-    return True
+    `first` is the result of a guided search between the ends, with `ahead`. Writes one path after
+    the other into `hops`, and returns where each ends, or NONE.
+    """
+    source, target = ends
+    flow.first_in[:], flow.first_out[:], flow.second_out[:] = NONE, NONE, NONE
+    node = target
+    while node != source:
+        link = flow.first_in[node] = first.via[node]
+        node = across(graph, link, node)
+        flow.first_out[node] = link
+    label = _second_unit(graph, length, free, need, sharing, ends, ahead, first, labels, flow)
+    if label == NONE:
+        return NONE, NONE
+    while label:
+        link, parent = labels.link[label], labels.parent[label]
+        head, tail = labels.place[label] >> 1, labels.place[parent] >> 1
+        if link != NONE and link == flow.first_out[head]:
+            flow.first_out[head] = NONE
+        elif link != NONE:
+            flow.second_out[tail] = link
+        label = parent
+    middle = _drain(graph, flow, source, target, hops, 0)
+    return middle, _drain(graph, flow, source, target, hops, middle)
 
 
-def doubly_connected_parts(graph: Graph, usable: Flags) -> list[int]:
-    """A label for each node. Two nodes have the same one if two disjoint paths join them."""
-    network = nx.MultiGraph(graph.ends[usable].tolist())
-    network.remove_edges_from(list(nx.bridges(network)))
-    label = list(range(len(graph.first) - 1))
-    for part in nx.connected_components(network):
-        least = min(part)
-        for node in part:
-            label[node] = least
-    return label
+@inlined
+def _second_unit(
+    graph: Graph,
+    length: Floats,
+    free: Ints,
+    need: int,
+    sharing: float,
+    ends: tuple[int, int],
+    ahead: Floats,
+    first: Tree,
+    labels: Labels,
+    flow: Flow,
+) -> int:
+    """A* over what the first unit leaves. Returns the label that reaches the target, or NONE.
+
+    A node n of the first path is entered at place 2n and left at 2n + 1; others have only the
+    second. With the estimate max(ahead, first's length − distance), no step costs less than 0.
+    """
+    source, target = ends
+    shortest = first.distance[target]
+    begin(labels, 2 * source + 1)
+    labels.record[2 * source + 1] = 0.0
+    while labels.counts[WAITING]:
+        label = take(labels)
+        place, paid = labels.place[label], labels.paid[label]
+        node = place >> 1
+        if node == target:
+            return int(label)
+        if paid > labels.record[place]:
+            continue
+        back, rest = flow.first_in[node], shortest - first.distance[node]
+        if back != NONE:
+            _offer(labels, label, NONE, place ^ 1, paid + (0.0 if place & 1 else sharing), rest)
+        if not place & 1:
+            before = 2 * across(graph, back, node) + 1
+            _offer(labels, label, back, before, paid - length[back], rest + length[back])
+            continue
+        for arc in arcs_of(graph, node):
+            link, far = graph.link[arc], graph.neighbour[arc]
+            taken = link == back or link == flow.first_out[node]
+            if free[link] >= need and not taken and not is_leaf(graph, far):
+                entry = 2 * far + (flow.first_in[far] == NONE)
+                rest = max(ahead[far], shortest - first.distance[far])
+                _offer(labels, label, link, entry, paid + length[link], rest)
+    return NONE
+
+
+@inlined
+def _offer(labels: Labels, parent: int, link: int, place: int, paid: float, rest: float) -> None:
+    if paid + MARGIN < labels.record[place]:
+        labels.record[place] = paid
+        extend(labels, parent, link, place, paid, 0.0, paid + EAGERNESS * rest)
+
+
+@inlined
+def _drain(graph: Graph, flow: Flow, node: int, target: int, hops: Ints, count: int) -> int:
+    """Take one path out of the flow, and add it to the `count` hops that there are."""
+    while node != target:
+        exits = flow.second_out if flow.first_out[node] == NONE else flow.first_out
+        hops[count], exits[node] = exits[node], NONE
+        node = across(graph, hops[count], node)
+        count += 1
+    return count

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from vne_orchestrator.embedding.compiled import kernel
 from vne_orchestrator.embedding.ledger import Floats, Graph, Ints, Ledger
-from vne_orchestrator.embedding.paths.shortest import NONE, grow_tree, new_tree, trace_back
+from vne_orchestrator.embedding.paths.shortest import EVERYWHERE, grow_tree, new_tree, trace_back
 
 Hops = list[int]
 Demand = tuple[int, int, int, int]  # a virtual link's number, its two hosts and its need
+
+_trace_back = kernel(trace_back)
 
 
 class PathFinder:
@@ -21,16 +24,20 @@ class PathFinder:
 
     def distances(self, source: int, need: int) -> Floats:
         """By node; infinite where no path has room."""
-        grow_tree(self._graph, self.length, self.free, need, source, NONE, self._tree)
+        self._grow(source, need)
         return self._tree.distance.copy()
 
     def path(self, source: int, target: int, need: int) -> Hops | None:
-        grow_tree(self._graph, self.length, self.free, need, source, target, self._tree)
+        self._grow(source, need, target)
         if self._tree.distance[target] == np.inf:
             return None
-        count = trace_back(self._graph, self._tree, source, target, self._hops)
+        count = _trace_back(self._graph, self._tree.via, source, target, self._hops)
         hops: Hops = self._hops[:count][::-1].tolist()
         return hops
+
+    def _grow(self, source: int, need: int, *targets: int) -> None:
+        wanted = np.array(targets, np.int64)
+        grow_tree(self._graph, self.length, self.free, need, source, wanted, self._tree, EVERYWHERE)
 
     def reserve(self, hops: Hops, amount: int) -> None:
         for hop in hops:

@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from vne_orchestrator.embedding.ledger import Floats, Ledger
+from vne_orchestrator.embedding.ledger import Floats, Ledger, scarcities
 
 FULL_LINK_SURCHARGE = 0.2
+SCARCE_LINK_SURCHARGE = 2.0
 
 
 def link_prices(ledger: Ledger) -> Floats:
-    """1 + α·load⁴: a hop costs 1, and a link that is nearly full a little more."""
-    free = np.clip(ledger.free_bandwidth / np.maximum(ledger.bandwidth, 1), 0, 1)
-    return 1 + FULL_LINK_SURCHARGE * (1 - free) ** 4
+    """1 + α·load⁴ + γ·scarcity: a hop costs 1, and more if it is nearly full or has been missed."""
+    free = np.maximum(ledger.free_bandwidth / np.maximum(ledger.bandwidth, 1), 0)
+    price: Floats = 1 + FULL_LINK_SURCHARGE * np.square(np.square(1 - np.minimum(free, 1)))
+    for resource, scarcity in scarcities(ledger.heat).items():
+        if resource in ledger.link_index:
+            price[ledger.link_index[str(resource)]] += SCARCE_LINK_SURCHARGE * scarcity
+    return price

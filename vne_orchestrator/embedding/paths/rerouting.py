@@ -3,11 +3,15 @@
 import dataclasses
 from typing import NamedTuple
 
+import numpy as np
+
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.embedding.paths.prices import link_prices
-from vne_orchestrator.embedding.paths.router import Router
+from vne_orchestrator.embedding.paths.router import find_way, new_router, terms_of
+from vne_orchestrator.embedding.paths.ways import demands_of, route_of
 from vne_orchestrator.embedding.verifier import verify_route
 from vne_orchestrator.model.embedding import Path, Route
+from vne_orchestrator.model.quantities import milli
 from vne_orchestrator.model.request import VirtualLink
 
 
@@ -15,12 +19,13 @@ def reroute(ledger: Ledger, link: VirtualLink, source: str, target: str) -> Rout
     """A verified route between two hosts, preferring idle links. Books nothing."""
     if source not in ledger.node_index or target not in ledger.node_index:
         return None
-    router = Router(ledger, link_prices(ledger), ledger.free_bandwidth)
-    start = ledger.node_index[source]
-    carriage = router.carry(link, start, ledger.node_index[target])
-    if carriage is None:
+    ends = ledger.node_index[source], ledger.node_index[target]
+    router = new_router(ledger, link_prices(ledger))
+    terms = terms_of(demands_of([link], np.array([milli(link.bandwidth)])), 0)
+    count = find_way(router, ledger.free_bandwidth.copy(), terms, *ends)
+    if count < 0:
         return None
-    route = router.route(link, start, carriage)
+    route = route_of(ledger, link, *ends, router.way[:count].tolist())
     verify_route(ledger, link, (source, target), route)
     return route
 

@@ -1,155 +1,216 @@
-"""The cheapest way to carry one virtual link, within its latency bound and with its backup."""
+"""The cheapest way to carry one virtual link, within its latency bound and with its backup.
 
-import functools
-import heapq
-import itertools
-import math
-from collections.abc import Collection, Iterator
+A way is all the substrate links to book, in this order: the path between the two hosts' gates, the
+backup between them if there is one, and the hosts' access links. A path may run from either end.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from vne_orchestrator.embedding.ledger import Floats, Ints, Ledger
-from vne_orchestrator.embedding.paths.disjoint import Arcs, disjoint_pair
-from vne_orchestrator.embedding.paths.finder import PathFinder
-from vne_orchestrator.model.embedding import Route
-from vne_orchestrator.model.quantities import milli
-from vne_orchestrator.model.request import VirtualLink
+from vne_orchestrator.embedding.compiled import inlined, kernel, subroutine
+from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Gates, Graph, Ints, Ledger
+from vne_orchestrator.embedding.paths.bounded import cheapest_within
+from vne_orchestrator.embedding.paths.disjoint import Flow, disjoint_pair, new_flow
+from vne_orchestrator.embedding.paths.labels import Labels, new_labels
+from vne_orchestrator.embedding.paths.shortest import (
+    EVERYWHERE,
+    Tree,
+    grow_tree,
+    guided_search,
+    is_leaf,
+    new_tree,
+    total,
+    trace_back,
+)
 
+# In place of a way's length. After CUT_OFF, the router's tree has all that the first end reaches.
+NO_WAY, CUT_OFF = -1, -2
 # Two disjoint paths that are both within a bound are NP-hard to find. When neither the cheapest
 # nor the quickest pair will do, this many steps go to trying first paths one by one.
 ENUMERATION_STEPS = 2000
 
-
-class Carriage(NamedTuple):
-    """Substrate links by number, from the virtual link's source."""
-
-    hops: list[int]
-    backup: list[int] | None = None
-
-    @property
-    def links(self) -> list[int]:
-        """What is booked: the access links that both paths share count once."""
-        return list(dict.fromkeys(self.hops + (self.backup or [])))
+_CLOSED = 2**61
+_SLIGHT = 1e-6  # of the least latency that there is
 
 
-class Router:
-    """`free` may change between calls. A link of unknown latency counts as having none."""
+class Terms(NamedTuple):
+    """What one virtual link asks. A substrate link of unknown latency counts as having none."""
 
-    def __init__(self, ledger: Ledger, price: Floats, free: Ints) -> None:
-        self._ledger = ledger
-        self._price = price
-        self._free = free
-        self._by_price = PathFinder(ledger.graph, free, price)
-        self._by_latency = PathFinder(ledger.graph, free, ledger.latency)
+    need: int
+    bound: float  # of its latency; infinite without one
+    protected: bool
 
-    def distances(self, link: VirtualLink, start: int) -> Floats:
-        """For each node, no more than the price of carrying `link` there; infinite if it is sure
-        that it cannot be."""
-        need = milli(link.bandwidth)
-        distance = self._by_price.distances(start, need)
-        if link.max_latency is not None:
-            distance[self.latencies(need, start) > milli(link.max_latency)] = np.inf
-        return distance
 
-    def latencies(self, need: int, start: int) -> Floats:
-        return self._by_latency.distances(start, need)
+class Demands(NamedTuple):
+    """The terms of a request, by virtual link."""
 
-    def carry(self, link: VirtualLink, source: int, target: int) -> Carriage | None:
-        need = milli(link.bandwidth)
-        bound = math.inf if link.max_latency is None else milli(link.max_latency)
-        if source == target:
-            return Carriage([])
-        if link.protected:
-            return self._protected(need, bound, source, target)
-        hops = self._by_price.path(source, target, need)
-        if hops is not None and self._delay(hops) > bound:
-            hops = self._cheapest_within(need, bound, source, target)
-        return None if hops is None else Carriage(hops)
+    need: Ints
+    bound: Floats
+    protected: Flags
+    strict: Flags  # bounded or protected
 
-    def price_of(self, carriage: Carriage) -> float:
-        return float(self._price[carriage.links].sum())
 
-    def route(self, link: VirtualLink, start: int, carriage: Carriage) -> Route:
-        name = self._ledger.substrate.nodes[start].id
-        path, backup = (
-            None if hops is None else self._ledger.path(name, hops, link.bandwidth)
-            for hops in carriage
-        )
-        assert path is not None
-        return Route(source=link.source, target=link.target, paths=(path,), backup=backup)
+class Router(NamedTuple):
+    graph: Graph
+    gates: Gates
+    price: Floats  # by link
+    latency: Floats
+    way: Ints  # the latest that was found
+    tree: Tree
+    labels: Labels
+    flow: Flow
+    trail: Ints  # the arcs of a path that is being tried
+    ahead: Floats  # two rows, of price and of delay, for `find_way`
+    detour: float  # more than the price or the delay of any pair of paths
 
-    @functools.cached_property
-    def _arcs(self) -> Arcs:
-        first, neighbour, link, _ = (array.tolist() for array in self._ledger.graph)
-        return [
-            list(zip(link[a:b], neighbour[a:b], strict=True)) for a, b in itertools.pairwise(first)
-        ]
 
-    def _with_room(self, need: int) -> Arcs:
-        room = (self._free >= need).tolist()
-        return [[arc for arc in arcs if room[arc[0]]] for arcs in self._arcs]
+def new_router(ledger: Ledger, price: Floats) -> Router:
+    graph, size = ledger.graph, len(ledger.graph.first) - 1
+    return Router(
+        graph=graph,
+        gates=ledger.gates,
+        price=price,
+        latency=ledger.latency,
+        way=np.empty(2 * size + 2, np.int64),
+        tree=new_tree(graph),
+        labels=new_labels(graph),
+        flow=new_flow(graph),
+        trail=np.empty(size + 1, np.int64),
+        ahead=np.empty((2, size)),
+        detour=float(price.sum() + ledger.latency.sum() + 1),
+    )
 
-    def _delay(self, hops: list[int]) -> float:
-        return float(self._ledger.latency[hops].sum())
 
-    def _cheapest_within(
-        self, need: int, bound: float, source: int, target: int, without: Collection[int] = ()
-    ) -> list[int] | None:
-        """Exact. Partial paths leave by price, so a later one counts only if it is quicker."""
-        ahead, arcs = self.latencies(need, target).tolist(), self._with_room(need)
-        price, latency = self._price.tolist(), self._ledger.latency.tolist()
-        quickest: dict[int, float] = {}
-        heap: list[tuple[float, float, int, list[int]]] = [(0, 0, source, [])]
-        while heap:
-            paid, delay, node, hops = heapq.heappop(heap)
-            if node == target:
-                return hops
-            if delay >= quickest.get(node, math.inf):
+@inlined
+def terms_of(demands: Demands, link: int) -> Terms:
+    return Terms(demands.need[link], demands.bound[link], demands.protected[link])
+
+
+@kernel
+def find_way(router: Router, free: Ints, terms: Terms, source: int, target: int) -> int:
+    """Write the way between two hosts into `router.way` and return its length, or less than 0."""
+    if source == target:
+        return 0
+    inner = between_gates(router, free, terms, source, target)
+    if inner.bound < 0:
+        return NO_WAY
+    near, far = router.gates.node[source], router.gates.node[target]
+    for row in range(1 + (terms.bound < np.inf)):
+        tree = Tree(router.ahead[row], router.tree.via, router.tree.heap, router.tree.ticket_node)
+        length = router.latency if row else router.price
+        grow_tree(router.graph, length, free, terms.need, far, router.way[:0], tree, EVERYWHERE)
+    count = join_gates(router, free, inner, (near, far), (router.ahead[0], router.ahead[1]))
+    return int(count if count < 0 else add_access(router, source, target, count))
+
+
+@inlined
+def between_gates(router: Router, free: Ints, terms: Terms, source: int, target: int) -> Terms:
+    """The terms that are left after two hosts' access links: a bound below 0 if those fail."""
+    bound = terms.bound
+    for host in (source, target):
+        link = router.gates.link[host]
+        if link != NONE:
+            bound -= router.latency[link]
+            if free[link] < terms.need or (terms.protected and router.gates.exposed[host]):
+                bound = -1.0
+    return Terms(terms.need, bound, terms.protected)
+
+
+@inlined
+def add_access(router: Router, source: int, target: int, count: int) -> int:
+    for host in (source, target):
+        if router.gates.link[host] != NONE:
+            router.way[count] = router.gates.link[host]
+            count += 1
+    return count
+
+
+@kernel
+def join_gates(
+    router: Router, free: Ints, terms: Terms, ends: tuple[int, int], ahead: tuple[Floats, Floats]
+) -> int:
+    """The part of a way between two gates, as `find_way` gives it.
+
+    `ahead` has the least price and, if there is a bound, the least delay from each node to the
+    second gate, over the links with room or over more.
+    """
+    graph, way, (near, far), (need, bound, protected) = router.graph, router.way, ends, terms
+    if near == far:
+        return 0
+    if bound < np.inf and ahead[1][near] > bound:
+        return NO_WAY
+    # The cheapest, the quickest, and the quickest pair even if it shares nodes.
+    for attempt in range(3):
+        length, rest = (router.latency, ahead[1]) if attempt else (router.price, ahead[0])
+        if not guided_search(graph, length, free, need, near, far, rest, router.tree):
+            return CUT_OFF
+        if not protected:
+            count = trace_back(graph, router.tree.via, near, far, way)
+            if total(router.latency, way[:count]) > bound:
+                if attempt:
+                    return NO_WAY
                 continue
-            quickest[node] = delay
-            for link, far in arcs[node]:
-                later = delay + latency[link]
-                if later + ahead[far] <= bound and link not in without:
-                    heapq.heappush(heap, (paid + price[link], later, far, [*hops, link]))
-        return None
+            cheaper = _within(router, free, terms, ends, ahead, way) if attempt else NONE
+            return int(count if cheaper == NONE else cheaper)
+        sharing = _SLIGHT if attempt == 2 else router.detour
+        middle, count = disjoint_pair(
+            graph, length, free, need, sharing, ends, rest,
+            router.tree, router.labels, router.flow, way,
+        )  # fmt: skip
+        if count == NONE:
+            return NO_WAY
+        delays = total(router.latency, way[:middle]), total(router.latency, way[middle:count])
+        if delays[0] <= bound and delays[1] <= bound:
+            return int(count)
+        if attempt == 2 and delays[0] + delays[1] > 2 * bound:
+            return NO_WAY
+    return int(_try_first_paths(router, free, terms, ends, ahead))
 
-    def _protected(self, need: int, bound: float, source: int, target: int) -> Carriage | None:
-        (head, near), (tail, far) = map(self._ledger.way_in, (source, target))
-        bound -= self._delay(head + tail)
-        if bound < 0 or (self._free[head + tail] < need).any():
-            return None
-        if near == far:
-            return Carriage(head + tail)
-        pair = self._pair(need, bound, near, far)
-        if pair is None:
-            return None
-        first, second = sorted(pair, key=lambda hops: self._price[hops].sum())
-        return Carriage(head + first + tail, head + second + tail)
 
-    def _pair(self, need: int, bound: float, near: int, far: int) -> list[list[int]] | None:
-        arcs = self._with_room(need)
-        for length in (self._price, self._ledger.latency):
-            pair = disjoint_pair(arcs, length.tolist(), near, far)
-            if pair is None or max(map(self._delay, pair)) <= bound:
-                return pair
-        for first in self._paths_within(arcs, need, bound, near, far):
-            if second := self._cheapest_within(need, bound, near, far, without=first):
-                return [first, second]
-        return None
+@inlined
+def _within(
+    router: Router,
+    free: Ints,
+    terms: Terms,
+    ends: tuple[int, int],
+    ahead: tuple[Floats, Floats],
+    hops: Ints,
+) -> int:
+    graph, price, latency, labels = router.graph, router.price, router.latency, router.labels
+    need, bound, _ = terms
+    return int(cheapest_within(graph, price, latency, free, need, bound, ends, ahead, labels, hops))
 
-    def _paths_within(
-        self, arcs: Arcs, need: int, bound: float, source: int, target: int
-    ) -> Iterator[list[int]]:
-        ahead, latency = self.latencies(need, target).tolist(), self._ledger.latency.tolist()
-        stack: list[tuple[list[int], list[int], float]] = [([source], [], 0)]
-        for _ in range(ENUMERATION_STEPS):
-            if not stack:
-                return
-            nodes, hops, delay = stack.pop()
-            if nodes[-1] == target:
-                yield hops
-                continue
-            for link, far in arcs[nodes[-1]]:
-                if far not in nodes and delay + latency[link] + ahead[far] <= bound:
-                    stack.append(([*nodes, far], [*hops, link], delay + latency[link]))
+
+@subroutine
+def _try_first_paths(
+    router: Router, free: Ints, terms: Terms, ends: tuple[int, int], ahead: tuple[Floats, Floats]
+) -> int:
+    """Go through the paths within the bound, depth first, until one leaves room for a second."""
+    graph, way, trail, (near, far) = router.graph, router.way, router.trail, ends
+    depth, steps, trail[0] = 0, 0, graph.first[near]
+    while depth >= 0 and steps < ENUMERATION_STEPS:
+        node, arc = graph.neighbour[trail[depth - 1] - 1] if depth else near, trail[depth]
+        if arc == graph.first[node + 1]:
+            depth -= 1
+            continue
+        trail[depth] += 1
+        way[depth], head, path = graph.link[arc], graph.neighbour[arc], way[: depth + 1]
+        usable = free[way[depth]] >= terms.need and head != near and not is_leaf(graph, head)
+        for earlier in trail[:depth]:
+            usable &= graph.neighbour[earlier - 1] != head
+        if not usable or total(router.latency, path) + ahead[1][head] > terms.bound:
+            continue
+        steps += 1
+        if head != far:
+            depth += 1
+            trail[depth] = graph.first[head]
+            continue
+        for hop in path:
+            free[hop] -= _CLOSED
+        second = _within(router, free, terms, ends, ahead, way[depth + 1 :])
+        for hop in path:
+            free[hop] += _CLOSED
+        if second != NONE:
+            return int(depth + 1 + second)
+    return NO_WAY

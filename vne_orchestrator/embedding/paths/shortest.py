@@ -1,13 +1,18 @@
-"""Compiled Dijkstra over the links that have room for a demand."""
+"""Compiled Dijkstra and A* over the links that have room for a demand."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from vne_orchestrator.embedding.compiled import inlined, kernel
-from vne_orchestrator.embedding.ledger import Floats, Graph, Ints
+from vne_orchestrator.embedding.compiled import inlined, kernel, subroutine
+from vne_orchestrator.embedding.ledger import NONE, Floats, Graph, Ints
+from vne_orchestrator.embedding.paths.heap import Heap, new_heap, pop, push
 
-NONE = -1
+# A* weighs the way ahead by this, so that of equally good paths it follows one to its end.
+EAGERNESS = 1 + 1e-12
+# A path must be shorter by this to count, or rounding would open a node twice.
+MARGIN = 1e-9
+EVERYWHERE = -1.0
 
 
 class Tree(NamedTuple):
@@ -15,21 +20,14 @@ class Tree(NamedTuple):
 
     distance: Floats  # by node
     via: Ints  # by node: the link over which it was reached
-    heap_distance: Floats
-    heap_ticket: Ints  # equal distances leave in the order in which they came
+    heap: Heap
     ticket_node: Ints
-    target: Ints  # room for one, as a kernel cannot allocate
 
 
 def new_tree(graph: Graph) -> Tree:
     nodes, pushes = len(graph.first) - 1, len(graph.link) + 1
     return Tree(
-        np.empty(nodes),
-        np.empty(nodes, np.int64),
-        np.empty(pushes),
-        np.empty(pushes, np.int64),
-        np.empty(pushes, np.int64),
-        np.empty(1, np.int64),
+        np.empty(nodes), np.empty(nodes, np.int64), new_heap(pushes), np.empty(pushes, np.int64)
     )
 
 
@@ -40,51 +38,36 @@ def arcs_of(graph: Graph, node: int) -> range:
 
 
 @inlined
-def _before(distance: float, ticket: int, other_distance: float, other_ticket: int) -> bool:
-    return distance < other_distance or (distance == other_distance and ticket < other_ticket)
+def is_leaf(graph: Graph, node: int) -> bool:
+    return graph.first[np.uintp(node + 1)] - graph.first[np.uintp(node)] <= 1
 
 
 @inlined
-def _push(keys: Floats, tickets: Ints, size: int, key: float, ticket: int) -> None:
-    slot = size
-    while slot > 0:
-        parent = (slot - 1) >> 1
-        if not _before(key, ticket, keys[parent], tickets[parent]):
-            break
-        keys[slot], tickets[slot] = keys[parent], tickets[parent]
-        slot = parent
-    keys[slot], tickets[slot] = key, ticket
+def across(graph: Graph, link: int, node: int) -> int:
+    """The link's other end."""
+    return graph.ends[np.uintp(link), 0] + graph.ends[np.uintp(link), 1] - node
 
 
 @inlined
-def _drop_least(keys: Floats, tickets: Ints, size: int) -> None:
-    """`size` is that of the heap afterwards."""
-    key, ticket, slot = keys[size], tickets[size], 0
-    while 2 * slot + 1 < size:
-        child = 2 * slot + 1
-        if child + 1 < size and _before(
-            keys[child + 1], tickets[child + 1], keys[child], tickets[child]
-        ):
-            child += 1
-        if _before(key, ticket, keys[child], tickets[child]):
-            break
-        keys[slot], tickets[slot] = keys[child], tickets[child]
-        slot = child
-    keys[slot], tickets[slot] = key, ticket
+def total(by_link: Floats, hops: Ints) -> float:
+    result = 0.0
+    for hop in hops:
+        result += by_link[np.uintp(hop)]
+    return result
+
+
+@inlined
+def index_of_least(values: Floats) -> int:
+    """Several times as fast as numba's argmin, which looks out for NaN."""
+    chosen, least = 0, np.inf
+    for index in range(len(values)):
+        if values[index] < least:
+            chosen, least = index, values[index]
+    return chosen
 
 
 @kernel
 def grow_tree(
-    graph: Graph, length: Floats, free: Ints, need: int, source: int, target: int, tree: Tree
-) -> None:
-    """Shortest paths from `source` over links with `free >= need`, to `target` or (NONE) to all."""
-    tree.target[0] = target
-    targets = tree.target[: 0 if target == NONE else 1]
-    grow_tree_to(graph, length, free, need, source, targets, tree, False)
-
-
-@kernel
-def grow_tree_to(
     graph: Graph,
     length: Floats,
     free: Ints,
@@ -92,92 +75,95 @@ def grow_tree_to(
     source: int,
     targets: Ints,
     tree: Tree,
-    shortest_arcs_first: bool,
+    radius: float,
 ) -> None:
-    """`grow_tree` until the paths to all `targets` are final; without any, to every node.
+    """Shortest paths from `source` over links with `free >= need`, to `targets` or else to all.
 
-    If the graph's arcs are sorted by length, most of them need no look.
+    Unless `radius` is EVERYWHERE, only paths shorter than it are found. The graph's arcs must then
+    be sorted by length, so that most of them need no look.
     """
-    distance, via, keys, tickets, ticket_node, _ = tree
-    first, neighbour, link_of, _ = graph
+    distance, via, heap, ticket_node = tree
     distance[:] = np.inf
-    distance[source] = 0.0
-    keys[0], tickets[0], ticket_node[0] = 0.0, 0, source
+    distance[source], ticket_node[0] = 0.0, source
+    push(heap, 0, 0.0, 0)
     size = issued = 1
-    farthest, horizon = _farthest(distance, targets)
-    while size and keys[0] < horizon:
-        reached, node = keys[0], ticket_node[tickets[0]]
+    arcs_rise, radius = radius != EVERYWHERE, np.inf if radius == EVERYWHERE else radius
+    farthest, horizon = _farthest(distance, targets, radius)
+    while size and heap.keys[0] < horizon:
         size -= 1
-        _drop_least(keys, tickets, size)
+        reached, node = heap.keys[0], ticket_node[pop(heap, size)]
         if reached > distance[node]:
             continue
         for arc in arcs_of(graph, node):
-            link, far = np.uintp(link_of[arc]), np.uintp(neighbour[arc])
+            link, far = np.uintp(graph.link[arc]), graph.neighbour[arc]
             further = reached + length[link]
-            if shortest_arcs_first and further >= horizon:
+            if arcs_rise and further >= horizon:
                 break
-            if further < distance[far] and free[link] >= need:
-                distance[far], via[far] = further, link
-                if first[neighbour[arc] + 1] - first[far] > 1:  # nothing lies beyond a leaf
+            if further < distance[np.uintp(far)] and free[link] >= need:
+                distance[np.uintp(far)], via[np.uintp(far)] = further, link
+                if not is_leaf(graph, far):
                     ticket_node[issued] = far
-                    _push(keys, tickets, size, further, issued)
+                    push(heap, size, further, issued)
                     size += 1
                     issued += 1
         if farthest != NONE and distance[farthest] < horizon:
-            farthest, horizon = _farthest(distance, targets)
+            farthest, horizon = _farthest(distance, targets, radius)
 
 
 @inlined
-def _farthest(distance: Floats, targets: Ints) -> tuple[int, float]:
-    farthest, horizon = NONE, np.inf
+def _farthest(distance: Floats, targets: Ints, radius: float) -> tuple[int, float]:
+    farthest, horizon = NONE, -1.0
     for target in targets:
-        if farthest == NONE or distance[target] > horizon:
-            farthest, horizon = target, distance[target]
-    return farthest, horizon
+        if distance[np.uintp(target)] > horizon:
+            farthest, horizon = target, distance[np.uintp(target)]
+            if horizon >= radius:
+                break
+    return farthest, radius if farthest == NONE else min(horizon, radius)
 
 
-@kernel
+@subroutine
 def guided_search(
-    graph: Graph, length: Floats, free: Ints, need: int, source: int, rest: Floats, tree: Tree
-) -> None:
-    """A*: `grow_tree` to the one node where `rest`, a shortest distance on more links, is 0."""
-    distance, via, keys, tickets, ticket_node, _ = tree
-    _, neighbour, link_of, _ = graph
+    graph: Graph,
+    length: Floats,
+    free: Ints,
+    need: int,
+    source: int,
+    target: int,
+    ahead: Floats,
+    tree: Tree,
+) -> bool:
+    """A*, where `ahead` is the distance to `target` over these links or more. False if cut off."""
+    distance, via, heap, ticket_node = tree
     distance[:] = np.inf
-    distance[source] = 0.0
-    keys[0], tickets[0], ticket_node[0] = rest[source], 0, source
+    distance[source], ticket_node[0] = 0.0, source
+    push(heap, 0, EAGERNESS * ahead[source], 0)
     size = issued = 1
-    least = np.inf
-    while size and keys[0] < least:
-        key, node = keys[0], ticket_node[tickets[0]]
+    while size and heap.keys[0] < distance[target]:
         size -= 1
-        _drop_least(keys, tickets, size)
+        key, node = heap.keys[0], ticket_node[pop(heap, size)]
         reached = distance[node]
-        if key > reached + rest[node]:
+        if key > reached + EAGERNESS * ahead[node]:
             continue
         for arc in arcs_of(graph, node):
-            link, far = np.uintp(link_of[arc]), np.uintp(neighbour[arc])
+            link, far = np.uintp(graph.link[arc]), graph.neighbour[arc]
             further = reached + length[link]
-            # The margin keeps rounding from opening a node twice, which the heap has no room for.
-            shorter = further + 1e-9 < distance[far]
-            if shorter and free[link] >= need and further + rest[far] < least:
-                distance[far], via[far] = further, link
-                if rest[far] == 0:
-                    least = further
-                else:
+            if further + MARGIN < distance[np.uintp(far)] and free[link] >= need:
+                distance[np.uintp(far)], via[np.uintp(far)] = further, link
+                key = further + EAGERNESS * ahead[np.uintp(far)]
+                if key < distance[target] and not is_leaf(graph, far) and issued < len(ticket_node):
                     ticket_node[issued] = far
-                    _push(keys, tickets, size, further + rest[far], issued)
+                    push(heap, size, key, issued)
                     size += 1
                     issued += 1
+    return bool(distance[target] < np.inf)
 
 
 @inlined
-def trace_back(graph: Graph, tree: Tree, source: int, target: int, hops: Ints) -> int:
+def trace_back(graph: Graph, via: Ints, source: int, target: int, hops: Ints) -> int:
     """Write the links from `target` back to `source` into `hops`, and return their number."""
     count, node = 0, target
     while node != source:
-        link = tree.via[node]
-        hops[count] = link
+        link = hops[np.uintp(count)] = via[np.uintp(node)]
         count += 1
-        node = graph.ends[link, 0] + graph.ends[link, 1] - node
+        node = across(graph, link, node)
     return count

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from itertools import accumulate, takewhile
 from typing import NamedTuple
 
+from vne_orchestrator.embedding.admission.learning import after_request
 from vne_orchestrator.embedding.admission.making_room import SHARES_LIFTED, Bookings
 from vne_orchestrator.embedding.admission.window import (
     ScanWindow,
     is_short_of_bandwidth,
     revenue_rate,
 )
-from vne_orchestrator.embedding.ledger import usage_of
+from vne_orchestrator.embedding.ledger import Heat, usage_of
 from vne_orchestrator.engine.decide.agenda import Agenda, Ground
 from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.decide.draft import Draft
@@ -43,6 +44,7 @@ class _Batch(NamedTuple):
 class Admission:
     def __init__(self, agenda: Agenda, window: ScanWindow, pools: Pools, metrics: Metrics) -> None:
         self.foreign_vlans: frozenset[int] = frozenset()
+        self.heat: Heat = {}
         self._refused_vlans: frozenset[int] = frozenset()  # foreign, though no survey showed it
         self._agenda = agenda
         self._window = window
@@ -143,6 +145,7 @@ class Admission:
             elif reason is None:
                 if not self._accept(draft, network, result, batch):
                     return
+                self._learn(draft, result)
             elif outdated and reason.outlook != NEVER and self._looks[network.id] < SECOND_LOOKS:
                 self._looks[network.id] += 1
                 return
@@ -155,10 +158,15 @@ class Admission:
                 return
             else:
                 self._hold_or_refuse(draft, network, reason, batch)
+                if network.id not in batch.too_early:
+                    self._learn(draft, result)
         if search.failure and len(search.results) < len(batch.networks):
             network = batch.networks[len(search.results)]
             if _is_queued(draft, network):
                 self._refuse(draft, network, search.failure)
+
+    def _learn(self, draft: Draft, result: Admitted) -> None:
+        draft.heat = self.heat = after_request(self.heat, result.lacking)
 
     def _accept(self, draft: Draft, network: Network, result: Admitted, batch: _Batch) -> bool:
         """False if the books have changed so that it no longer fits this way."""

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from vne_orchestrator.db.errors import DatabaseUnavailable
-from vne_orchestrator.embedding.ledger import Ledger, Usage
+from vne_orchestrator.embedding.ledger import Heat, Ledger, Usage
 from vne_orchestrator.embedding.verifier import Infeasible, verify_room
 from vne_orchestrator.engine.observe.books import Holdings, Snapshot, held_by
 from vne_orchestrator.engine.observe.view import View
@@ -36,6 +36,7 @@ class Draft:
         self.erased: set[str] = set()  # rows that go with their records
         self.pause_for: str | None = None
         self.networks = ChainMap(self.changed, books.networks)  # type: ignore[arg-type]
+        self.heat: Heat = {}  # from which searches take their prices
         self._view = view
         self._more = Holdings()  # than the books hold
         self._peaks: dict[str, Usage] = {}
@@ -70,6 +71,7 @@ class Draft:
             self._ledger.charge(self.books.holdings.usage)
             self._ledger.charge(self._more.usage)
         ledger = self._ledger.copy()
+        ledger.heat = self.heat
         if network and network.id in self._peaks:
             ledger.charge(self._peaks[network.id] - held_by(self.networks[network.id]).usage, -1)
         return ledger

@@ -11,7 +11,7 @@ from vne_orchestrator.embedding.admission.refusal import never_fits
 from vne_orchestrator.embedding.admission.what_if import bandwidth_share
 from vne_orchestrator.embedding.admission.window import ScanWindow, Waiting
 from vne_orchestrator.embedding.algorithms.interface import Algorithm
-from vne_orchestrator.embedding.ledger import Ledger, loads_of
+from vne_orchestrator.embedding.ledger import Heat, Ledger, loads_of
 from vne_orchestrator.embedding.paths.rerouting import Breakage, mend_route
 from vne_orchestrator.model.embedding import Decision, Embedding, Reason, Route
 from vne_orchestrator.model.request import Request, VirtualLink
@@ -24,6 +24,7 @@ class Admitted(NamedTuple):
     decision: Decision
     moved: Mapping[Hashable, Embedding]  # other networks, with the paths that make room
     seconds: float  # of CPU time
+    lacking: Heat
 
 
 class Replanned(NamedTuple):
@@ -38,7 +39,7 @@ def admit(
     window, queue = ScanWindow(make_room=bool(movable)), [Waiting(each) for each in requests]
     first = began = time.thread_time()
     for outcome in window.serve(algorithm, ledger, queue, 0, lambda: movable):
-        yield Admitted(outcome.decision, outcome.moved, time.thread_time() - began)
+        yield Admitted(outcome.decision, outcome.moved, time.thread_time() - began, outcome.lacking)
         if (began := time.thread_time()) > first + TURN:
             return
 

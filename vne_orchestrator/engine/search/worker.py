@@ -23,7 +23,7 @@ from vne_orchestrator.embedding.warm_up import warm_up
 from vne_orchestrator.engine.search import tasks
 
 # Of a ledger, what differs from one search to the next while the substrate stays the same.
-BOOKED = ("free", "free_bandwidth", "is_host", "largest", "candidates")
+BOOKED = ("free", "free_bandwidth", "is_host", "largest", "candidates", "heat")
 RESULT, END, FAULT = range(3)
 # Repairs, the API and the switches on this machine come first.
 _NICENESS = 5

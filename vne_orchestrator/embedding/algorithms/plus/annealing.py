@@ -4,19 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vne_orchestrator.embedding.algorithms.plus.growth import Scratch, grow, new_scratch
-from vne_orchestrator.embedding.algorithms.plus.instance import Instance
+from vne_orchestrator.embedding.algorithms.plus.growth import MISSING, Growth, grow
+from vne_orchestrator.embedding.algorithms.plus.instance import instance_of
 from vne_orchestrator.embedding.algorithms.plus.layout import (
-    Layout,
-    copy_layout,
+    Plan,
+    copy_plan,
     empty_layout,
+    empty_plan,
+    has_room,
     lift,
-    settle,
+    restore,
+    save,
 )
-from vne_orchestrator.embedding.algorithms.plus.routing import Atlas, new_atlas
 from vne_orchestrator.embedding.compiled import inlined, kernel
-from vne_orchestrator.embedding.ledger import Floats, Graph
-from vne_orchestrator.embedding.paths.shortest import NONE
+from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Graph
+from vne_orchestrator.embedding.paths.atlas import new_atlas
+from vne_orchestrator.embedding.paths.prices import link_prices
+from vne_orchestrator.embedding.paths.ways import demands_of
+from vne_orchestrator.embedding.problem import Problem
 
 MOST_LIFTED = 10
 NEIGHBOUR_CHANCE = 0.7
@@ -24,25 +29,22 @@ JUMP_CHANCE = 0.5
 LONGEST_JUMP = 8
 LANDING_CHANCE = 0.7
 
-# The places in `Search.cost`.
-CURRENT, BEST_OF_ROUND, BEST = range(3)
-
 
 class Search(NamedTuple):
-    instance: Instance
-    atlas: Atlas
-    scratch: Scratch
-    trial: Layout  # the same as `current` between steps
-    current: Layout
-    best: Layout
-    cost: Floats
+    growth: Growth  # its layout is that of `current` between steps
+    current: Plan
+    best: Plan
+    least: Floats  # one number: the cost of `best`
 
 
-def new_search(instance: Instance, seed: int) -> Search:
+def new_search(problem: Problem, seed: int, alarm: Flags) -> Search:
     _seed(seed % 2**32)
-    trial, current, best = (empty_layout(instance) for _ in range(3))
-    atlas, scratch = new_atlas(instance), new_scratch(instance)
-    return Search(instance, atlas, scratch, trial, current, best, np.full(3, np.inf))
+    demands = demands_of(problem.request.links, problem.need)
+    atlas = new_atlas(problem.ledger, link_prices(problem.ledger), demands)
+    instance, (nodes, size) = instance_of(problem, atlas), problem.fits.shape
+    layout, (score, caution) = empty_layout(problem, instance), np.empty((2, size))
+    growth = Growth(instance, atlas, layout, score, caution, np.empty(nodes, bool), alarm)
+    return Search(growth, empty_plan(problem), empty_plan(problem), np.full(1, np.inf))
 
 
 @kernel
@@ -52,68 +54,71 @@ def _seed(seed: int) -> None:
 
 
 @kernel
-def begin_round(search: Search, node: int, root: int) -> None:
-    """Grow a new layout with `node` on `root`; or, if that is NONE, go back to the best one."""
-    instance, atlas, scratch, trial = search.instance, search.atlas, search.scratch, search.trial
-    search.cost[BEST_OF_ROUND] = np.inf
+def anneal(search: Search, first: int, root: int, steps: int, heat: float, cools: bool) -> float:
+    """One round, from a new layout with the node `first` on `root`, or from the best for NONE.
+
+    A step may raise the cost by Δ with probability exp(−Δ/T). T is `heat`, and either falls to
+    nothing or stays until every node has a host. Returns the least cost of the round.
+    """
+    growth, current = search.growth, search.current
+    instance, atlas, layout = growth.instance, growth.atlas, growth.layout
+    for node in range(len(current.host)):
+        lift(instance, atlas, layout, node)
+        layout.moved[node] = True
     if root == NONE:
-        copy_layout(search.best, trial)
-    else:
-        for placed in range(len(trial.host)):
-            lift(instance, trial, placed)
-        settle(instance, atlas, trial, node, root)
-    _keep(search, grow(instance, atlas, trial, scratch, np.inf))
-
-
-@kernel
-def anneal(search: Search, heats: Floats) -> None:
-    """One step for each heat T. It may raise the cost by Δ with probability exp(-Δ/T)."""
-    instance, atlas, scratch, trial = search.instance, search.atlas, search.scratch, search.trial
-    for heat in heats:
-        _shake(instance, atlas, trial)
-        bound = search.cost[CURRENT] - heat * np.log(1 - np.random.random())
-        cost = grow(instance, atlas, trial, scratch, bound)
-        if cost < np.inf:
-            _keep(search, cost)
-        else:
-            copy_layout(search.current, trial)
-
-
-@inlined
-def _keep(search: Search, cost: float) -> None:
-    copy_layout(search.trial, search.current)
-    search.cost[CURRENT] = cost
-    search.cost[BEST_OF_ROUND] = min(search.cost[BEST_OF_ROUND], cost)
-    if cost < search.cost[BEST]:
-        copy_layout(search.trial, search.best)
-        search.cost[BEST] = cost
+        copy_plan(search.best, current)
+    cost = least = bound = np.inf
+    rejected = root == NONE
+    for step in range(steps + 1):
+        if rejected:
+            restore(instance, atlas, layout, current)
+        if step:
+            if growth.alarm[0] or (least < MISSING and not cools):
+                break
+            first, root = _shake(growth)
+            temperature = heat * (steps + 1 - step) / steps if cools else heat
+            bound = cost - temperature * np.log(1 - np.random.random())
+        trial = grow(growth, first, root, bound)
+        rejected = trial == np.inf
+        if not rejected:
+            cost, least = trial, min(least, trial)
+            save(instance, layout, current)
+            if cost < search.least[0]:
+                search.least[0] = cost
+                copy_plan(current, search.best)
+    return least
 
 
 @inlined
-def _shake(instance: Instance, atlas: Atlas, layout: Layout) -> None:
-    """Lift the nodes of a random walk, and sometimes force the first onto another host."""
-    nodes = len(layout.host)
+def _shake(growth: Growth) -> tuple[int, int]:
+    """Lift the nodes of a random walk. Returns the first, and sometimes a host to force it onto."""
+    instance, layout = growth.instance, growth.layout
+    nodes = len(layout.moved)
     first = node = _below(nodes)
-    anchor = layout.host[_next_to(instance.virtual, first)]
+    anchor = layout.plan.host[_next_to(instance.virtual, first)]
     for _ in range(1 + _below(min(nodes, MOST_LIFTED))):
-        lift(instance, layout, node)
+        lift(instance, growth.atlas, layout, node)
         stays_near = np.random.random() < NEIGHBOUR_CHANCE
         node = _next_to(instance.virtual, node) if stays_near else _below(nodes)
-    if anchor != NONE and np.random.random() < JUMP_CHANCE:
-        _jump(instance, atlas, layout, first, anchor)
+    jumps = anchor != NONE and np.random.random() < JUMP_CHANCE
+    return first, _clear_nearby(growth, first, anchor) if jumps else NONE
 
 
 @inlined
-def _jump(instance: Instance, atlas: Atlas, layout: Layout, node: int, host: int) -> None:
-    """Settle a lifted node a short random walk away from `host`, evicting whoever is there."""
-    for _ in range(LONGEST_JUMP):
-        host = _next_to(instance.substrate, host)
+def _clear_nearby(growth: Growth, node: int, host: int) -> int:
+    """A host for a lifted node, a short random walk from `host`, whose guests make room for it."""
+    instance, layout, nodes = growth.instance, growth.layout, len(growth.waiting)
+    for step in range(LONGEST_JUMP):
+        if step or not instance.colocate:
+            host = _next_to(growth.atlas.router.graph, host)
         if instance.rent[node, host] < np.inf and np.random.random() < LANDING_CHANCE:
-            if layout.guest[host] != NONE:
-                lift(instance, layout, layout.guest[host])
-            if layout.access[host] >= instance.node_need[node]:
-                settle(instance, atlas, layout, node, host)
-            return
+            start = _below(nodes) if instance.colocate else 0
+            for guest in range(start - nodes, start):
+                if layout.plan.host[guest] == host and not has_room(instance, layout, node, host):
+                    lift(instance, growth.atlas, layout, guest % nodes)
+            wide = instance.colocate or layout.access[host] >= instance.node_need[node]
+            return host if wide else NONE
+    return NONE
 
 
 @inlined

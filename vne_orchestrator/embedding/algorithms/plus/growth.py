@@ -4,66 +4,75 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vne_orchestrator.embedding.algorithms.deadline import must_stop_growing
 from vne_orchestrator.embedding.algorithms.plus.instance import Instance
-from vne_orchestrator.embedding.algorithms.plus.layout import Layout, lift, settle
-from vne_orchestrator.embedding.algorithms.plus.routing import Atlas, tree_from
-from vne_orchestrator.embedding.compiled import inlined, kernel
-from vne_orchestrator.embedding.ledger import Flags, Floats
-from vne_orchestrator.embedding.paths.shortest import NONE, arcs_of
+from vne_orchestrator.embedding.algorithms.plus.layout import Layout, has_room, lift, settle
+from vne_orchestrator.embedding.compiled import inlined
+from vne_orchestrator.embedding.ledger import NONE, Flags, Floats
+from vne_orchestrator.embedding.paths.atlas import Atlas, add_prices
+from vne_orchestrator.embedding.paths.shortest import arcs_of, index_of_least
 
 MISSING = 1e6  # the cost of a node without a host: more than that of any embedding
 LOOK_AHEAD = 0.3
+OVERLOAD = 20  # hops, for bandwidth that the guests of a host may not be able to get out
 UNPLACED_PULL = 0.3
 ORDER_NOISE = 0.5
 HOSTS_TRIED = 3
 
 
-class Scratch(NamedTuple):
+class Growth(NamedTuple):
+    instance: Instance
+    atlas: Atlas
+    layout: Layout
     score: Floats  # by substrate node
+    caution: Floats  # by substrate node: the part of its score that is no cost yet
     waiting: Flags  # by virtual node
+    alarm: Flags
 
 
-def new_scratch(instance: Instance) -> Scratch:
-    nodes, size = instance.rent.shape
-    return Scratch(np.empty(size), np.empty(nodes, np.bool_))
+@inlined
+def grow(growth: Growth, first: int, host: int, bound: float) -> float:
+    """Place all that can be placed and return the cost, or infinity once it passes `bound`.
 
-
-@kernel
-def grow(instance: Instance, atlas: Atlas, layout: Layout, scratch: Scratch, bound: float) -> float:
-    """Place all that can be placed and return the cost, or infinity once it passes `bound`."""
-    for node, host in enumerate(layout.host):
-        scratch.waiting[node] = host == NONE
+    Unless `host` is NONE, the node `first` is tried there before all else.
+    """
+    instance, layout, waiting = growth.instance, growth.layout, growth.waiting
+    for node in range(len(waiting)):
+        waiting[node] = layout.plan.host[node] == NONE
     cost = _least_cost(instance, layout)
-    while cost <= bound:
-        node = _most_attached(instance, layout, scratch.waiting)
+    while cost <= bound and not must_stop_growing(growth.alarm, len(instance.weight)):
+        node = _most_attached(instance, layout, waiting) if host == NONE else first
         if node == NONE:
-            return cost
-        scratch.waiting[node] = False
-        cost += _place(instance, atlas, layout, scratch.score, node, bound - cost)
+            return float(cost)
+        rise = _place(growth, node, host, bound - cost)
+        if host == NONE or rise < MISSING:
+            waiting[node] = False
+            cost += rise
+        host = NONE
     return np.inf
 
 
 @inlined
 def _least_cost(instance: Instance, layout: Layout) -> float:
-    """Σ rent + Σ weight·price(path), with one idle hop for each link that has no path yet."""
+    """Σ rent + Σ weight·price(way), with the fewest idle hops for each link that has no way yet."""
     cost = 0.0
-    for node, host in enumerate(layout.host):
+    for node, host in enumerate(layout.plan.host):
         if host != NONE:
             cost += instance.rent[node, host]
     for link, weight in enumerate(instance.weight):
-        cost += max(layout.link_cost[link], weight)
+        cost += max(layout.plan.link_cost[link], weight * instance.fewest_hops)
     return cost
 
 
 @inlined
-def _weights(instance: Instance, layout: Layout, node: int) -> tuple[float, float]:
-    """The weight of a node's links to placed nodes, and that of its other links."""
+def _sums(instance: Instance, layout: Layout, by_link: Floats, node: int) -> tuple[float, float]:
+    """The sum over a node's links to placed nodes, and that over its other links."""
     virtual, due, ahead = instance.virtual, 0.0, 0.0
     for arc in arcs_of(virtual, node):
-        if layout.host[virtual.neighbour[arc]] == NONE:
-            ahead += instance.weight[virtual.link[arc]]
-        else:
-            due += instance.weight[virtual.link[arc]]
+        amount = by_link[np.uintp(virtual.link[arc])]
+        placed = layout.plan.host[np.uintp(virtual.neighbour[arc])] != NONE
+        due += amount * placed
+        ahead += amount * (not placed)
     return due, ahead
 
 
@@ -73,78 +82,85 @@ def _most_attached(instance: Instance, layout: Layout, waiting: Flags) -> int:
     chosen, most = NONE, -1.0
     for node in range(len(waiting)):
         if waiting[node]:
-            due, ahead = _weights(instance, layout, node)
+            due, ahead = _sums(instance, layout, instance.pull, node)
             pull = (due + UNPLACED_PULL * ahead) * (1 + ORDER_NOISE * np.random.random())
             if pull > most:
                 chosen, most = node, pull
     return chosen
 
 
-@kernel
-def _place(
-    instance: Instance, atlas: Atlas, layout: Layout, score: Floats, node: int, slack: float
-) -> float:
-    """Settle a node on the host of lowest score, and return by how much the least cost rises.
+@inlined
+def _place(growth: Growth, node: int, forced: int, slack: float) -> float:
+    """Settle a node on `forced` or else the host of lowest score; return the rise in least cost.
 
     Scores do not know what this request has reserved, so each is corrected once it is tried.
     """
-    due, ahead = _weights(instance, layout, node)
-    crowding = LOOK_AHEAD * ahead * instance.node_need[node]
-    _score_hosts(instance, atlas, layout, score, node, crowding)
-    host = _argmin(score)
-    for tries_left in range(HOSTS_TRIED - 1, -1, -1):
-        look_ahead = crowding / (layout.access[host] + 1)
-        if score[host] == np.inf or score[host] - look_ahead - due > slack:
+    instance, atlas, layout, score = growth.instance, growth.atlas, growth.layout, growth.score
+    due, ahead = _sums(instance, layout, instance.weight, node)
+    counted, host, tries = due * instance.fewest_hops, forced, 1
+    if forced == NONE:
+        _weigh_risks(growth, node, due, ahead)
+        _score_hosts(growth, node)
+        host, tries = index_of_least(score), HOSTS_TRIED
+    for tries_left in range(tries - 1, -1, -1):
+        look_ahead = growth.caution[host]
+        if forced == NONE and (score[host] == np.inf or score[host] - look_ahead - counted > slack):
             break
-        cost = settle(instance, atlas, layout, node, host)
-        if cost == np.inf:
-            _rule_out_cut_off(atlas, score)
-        elif not tries_left or cost + look_ahead < score[host] + 1e-9:
-            return cost - due
-        score[host] = cost + look_ahead
-        tried, host = host, _argmin(score)
-        if host == tried and cost < np.inf:
-            return cost - due
-        lift(instance, layout, node)
+        cost, cut_off = settle(instance, atlas, layout, node, host)
+        if cost < np.inf and (not tries_left or cost + look_ahead < score[host] + 1e-9):
+            return float(cost - counted)
+        if tries_left:
+            if cut_off:
+                _rule_out_cut_off(atlas, score)
+            score[host] = cost + look_ahead
+            tried, host = host, index_of_least(score)
+            if host == tried and cost < np.inf:
+                return float(cost - counted)
+        lift(instance, atlas, layout, node)
     # A node with much bandwidth is the hardest to fit in later.
-    # With np.round, loading this kernel from the cache would import much of numba's compiler.
-    return MISSING * (1 + np.rint(4 * (due + ahead)))
+    return MISSING * (1 + int(4 * (due + ahead) + 0.5))
 
 
 @inlined
-def _score_hosts(
-    instance: Instance, atlas: Atlas, layout: Layout, score: Floats, node: int, crowding: float
-) -> None:
-    """rent + Σ weight(u, v)·distance(host(u), s) + crowding / access(s), for each host s."""
-    virtual, wanted = instance.virtual, instance.node_need[node]
-    rent, guest, access = instance.rent[node], layout.guest, layout.access
-    for host in range(len(score)):
-        usable = (guest[host] == NONE) & (access[host] >= wanted)
-        score[host] = rent[host] + crowding / (access[host] + 1) if usable else np.inf
+def _weigh_risks(growth: Growth, node: int, due: float, ahead: float) -> None:
+    """Set `caution`: against hosts that may lack the bandwidth for links that are yet to come."""
+    instance, layout, caution = growth.instance, growth.layout, growth.caution
+    virtual, wanted, access = instance.virtual, instance.node_need[node], layout.access
+    crowding = LOOK_AHEAD * ahead * wanted
+    if not instance.colocate:
+        for host in range(len(caution)):
+            caution[host] = crowding / (access[host] + 1) if access[host] >= wanted else np.inf
+        return
+    for host in range(len(caution)):
+        caution[host] = layout.outward[host] + wanted - instance.access[host]
     for arc in arcs_of(virtual, node):
-        link, peer = virtual.link[arc], layout.host[virtual.neighbour[arc]]
+        peer = layout.plan.host[virtual.neighbour[arc]]
         if peer != NONE:
-            weight, distance = (
-                instance.weight[link],
-                tree_from(instance, atlas, link, peer).distance,
-            )
-            for host in range(len(score)):
-                score[host] += weight * distance[host]
+            caution[peer] -= 2 * growth.atlas.demands.need[virtual.link[arc]]
+    overload = OVERLOAD * (due + ahead) / (wanted + 1)
+    for host in range(len(caution)):
+        caution[host] = overload * max(caution[host], 0.0) + crowding / (access[host] + wanted + 1)
+
+
+@inlined
+def _score_hosts(growth: Growth, node: int) -> None:
+    """rent + Σ weight(u, v)·distance(host(u), s) + caution, for each host s."""
+    instance, layout, score = growth.instance, growth.layout, growth.score
+    virtual, rent, caution = instance.virtual, instance.rent[node], growth.caution
+    for host in range(len(score)):
+        score[host] = rent[host] + caution[host]
+    for host in layout.plan.host:
+        if host != NONE and not has_room(instance, layout, node, host):
+            score[host] = np.inf
+    for arc in arcs_of(virtual, node):
+        link, peer = np.uintp(virtual.link[arc]), layout.plan.host[virtual.neighbour[arc]]
+        if peer != NONE:
+            add_prices(growth.atlas, link, peer, instance.weight[link], score)
 
 
 @inlined
 def _rule_out_cut_off(atlas: Atlas, score: Floats) -> None:
     """A search for a detour has just failed, and all that it reached lies behind the same cut."""
+    reached = atlas.router.tree.distance
     for host in range(len(score)):
-        if atlas.detour.distance[host] < np.inf:
-            score[host] = np.inf
-
-
-@inlined
-def _argmin(values: Floats) -> int:
-    """Several times as fast as numba's own, which looks out for NaN."""
-    chosen, least = 0, np.inf
-    for index in range(len(values)):
-        if values[index] < least:
-            chosen, least = index, values[index]
-    return chosen
+        score[host] = np.inf if reached[host] < np.inf else score[host]

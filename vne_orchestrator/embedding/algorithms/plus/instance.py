@@ -1,4 +1,4 @@
-"""What stays fixed during one search: the two graphs, and the prices."""
+"""What stays fixed during one search: the request, and what hosts cost."""
 
 from typing import NamedTuple
 
@@ -7,60 +7,83 @@ import numpy as np
 from vne_orchestrator.embedding.algorithms.plus import prices
 from vne_orchestrator.embedding.compiled import inlined, kernel
 from vne_orchestrator.embedding.ledger import Floats, Graph, Ints
-from vne_orchestrator.embedding.paths.prices import link_prices
-from vne_orchestrator.embedding.paths.shortest import arcs_of
+from vne_orchestrator.embedding.paths.atlas import Atlas
 from vne_orchestrator.embedding.problem import Problem
+
+# A link with a constraint leaves its ends few hosts to choose from, so they are placed early.
+CONSTRAINT_PULL = 1.0
 
 
 class Instance(NamedTuple):
-    substrate: Graph  # each node's arcs by falling free bandwidth
-    free: Ints  # by substrate link, before this request
-    access: Ints  # by substrate node: what is free on its links
-    price: Floats  # by substrate link
     virtual: Graph  # each node's arcs by falling need
-    need: Ints  # by virtual link
     weight: Floats  # by virtual link
+    pull: Floats  # by virtual link: how much it hastens the placing of its ends
     node_need: Ints  # by virtual node: the sum over its links
+    demand: Ints  # by virtual node and resource
     rent: Floats  # by virtual node and substrate node; infinite where the node cannot go
+    access: Ints  # by substrate node: what is free on its links before this request
+    colocate: bool
+    fewest_hops: int  # that any link can have
 
 
-def instance_of(problem: Problem) -> Instance:
-    ledger, need = problem.ledger, problem.need
+def instance_of(problem: Problem, atlas: Atlas) -> Instance:
+    ledger, need, colocate = problem.ledger, problem.need, bool(problem.request.colocate)
     access = ledger.graph.sum_at_nodes(np.maximum(ledger.free_bandwidth, 0))
+    weight = prices.link_weights(need)
+    hosts_touch = ledger.is_host[ledger.graph.ends].all(axis=1).any()
     instance = Instance(
-        substrate=ledger.graph.sorted_by(-ledger.free_bandwidth),
-        free=ledger.free_bandwidth,
-        access=access,
-        price=link_prices(ledger),
         virtual=problem.graph.sorted_by(-need),
-        need=need,
-        weight=prices.link_weights(need),
+        weight=weight,
+        pull=weight * (1 + CONSTRAINT_PULL * atlas.demands.strict),
         node_need=problem.graph.sum_at_nodes(need),
+        demand=problem.demand,
         rent=prices.host_rents(problem, access),
+        access=access,
+        colocate=colocate,
+        fewest_hops=0 if colocate else 1 if hosts_touch else 2,
     )
-    _rule_out_narrow_hosts(instance)
+    if not colocate:
+        substrate = atlas.trees.graph
+        _rule_out_narrow_hosts(instance.virtual, need, substrate, atlas.free, instance.rent)
+    if not colocate and atlas.demands.protected.any():
+        _rule_out_lone_hosts(problem, atlas, instance.rent)
     return instance
 
 
+def _rule_out_lone_hosts(problem: Problem, atlas: Atlas, rent: Floats) -> None:
+    """The end of a protected link needs another host to which it has two ways."""
+    protected = atlas.demands.protected
+    for band in set(atlas.band[protected].tolist()):
+        part = atlas.part[band]
+        alone = np.bincount(part[problem.ledger.is_host], minlength=len(part))[part] < 2
+        ends = np.unique(problem.graph.ends[protected & (atlas.band == band)])
+        rent[np.ix_(ends, alone)] = np.inf
+
+
 @kernel
-def _rule_out_narrow_hosts(instance: Instance) -> None:
-    for node in range(len(instance.rent)):
-        for host in range(len(instance.access)):
-            if instance.rent[node, host] < np.inf and _too_narrow(instance, node, host):
-                instance.rent[node, host] = np.inf
+def _rule_out_narrow_hosts(
+    virtual: Graph, need: Ints, substrate: Graph, free: Ints, rent: Floats
+) -> None:
+    for node in range(rent.shape[0]):
+        links = virtual.link[virtual.first[node] : virtual.first[node + 1]]
+        for host in range(rent.shape[1]):
+            exits = substrate.link[substrate.first[host] : substrate.first[host + 1]]
+            if rent[node, host] < np.inf and _too_narrow(links, need, exits, free):
+                rent[node, host] = np.inf
 
 
 @inlined
-def _too_narrow(instance: Instance, node: int, host: int) -> bool:
-    """For each b, the node's links of b or more must fit into the host's links with b free."""
-    first, _, link_of, _ = instance.substrate
-    exits, used, spare = link_of[first[host] : first[host + 1]], 0, 0
-    for arc in arcs_of(instance.virtual, node):
-        need = instance.need[instance.virtual.link[arc]]
-        spare -= need
+def _too_narrow(links: Ints, need: Ints, exits: Ints, free: Ints) -> bool:
+    """For each b, a node's links of b or more must fit into the host's links with b free.
+
+    Both come with the widest first.
+    """
+    used = spare = 0
+    for link in links:
+        spare -= need[link]
         while spare < 0:
-            if used == len(exits) or instance.free[exits[used]] < need:
+            if used == len(exits) or free[exits[used]] < need[link]:
                 return True
-            spare += instance.free[exits[used]]
+            spare += free[exits[used]]
             used += 1
     return False

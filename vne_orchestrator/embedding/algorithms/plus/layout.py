@@ -5,108 +5,179 @@ from typing import NamedTuple
 import numpy as np
 
 from vne_orchestrator.embedding.algorithms.plus.instance import Instance
-from vne_orchestrator.embedding.algorithms.plus.routing import Atlas, find_path
-from vne_orchestrator.embedding.compiled import inlined, kernel
-from vne_orchestrator.embedding.ledger import Floats, Ints
-from vne_orchestrator.embedding.paths.shortest import NONE, arcs_of
+from vne_orchestrator.embedding.compiled import inlined
+from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Ints
+from vne_orchestrator.embedding.paths.atlas import Atlas, look_up_way
+from vne_orchestrator.embedding.paths.router import CUT_OFF
+from vne_orchestrator.embedding.paths.shortest import arcs_of
+from vne_orchestrator.embedding.problem import Problem
 
 # Widest first is the best order in which to route a node's links, but not always one that works.
 OTHER_ORDER_CHANCE = 0.2
 
 
-class Layout(NamedTuple):
+class Plan(NamedTuple):
     host: Ints  # by virtual node, or NONE
-    guest: Ints  # by substrate node, or NONE
+    hops: Ints  # by step and virtual link, so that only the first rows take up memory
+    hop_count: Ints
+    link_cost: Floats  # by virtual link; 0 while it has no way
+
+
+class Layout(NamedTuple):
+    """A plan, and what it leaves of the substrate."""
+
+    plan: Plan
+    moved: Flags  # by virtual node: lifted or settled since the plan was last saved
     free: Ints  # by substrate link
     access: Ints  # by substrate node: what is free on its links
-    hops: Ints  # by virtual link: its substrate links, from either end
-    hop_count: Ints
-    link_cost: Floats  # by virtual link; 0 while it has no path
+    # These are kept only if nodes may share a host.
+    left: Ints  # by substrate node and resource
+    outward: Ints  # by substrate node: what its guests need to all nodes that are not on it
 
 
-def empty_layout(instance: Instance) -> Layout:
-    (nodes, size), links = instance.rent.shape, len(instance.need)
-    return Layout(
+def empty_plan(problem: Problem) -> Plan:
+    (nodes, size), links = problem.fits.shape, len(problem.need)
+    return Plan(
         host=np.full(nodes, NONE, np.int64),
-        guest=np.full(size, NONE, np.int64),
-        free=instance.free.copy(),
-        access=instance.access.copy(),
-        hops=np.empty((links, size), np.int64),
+        hops=np.empty((2 * size + 2, links), np.int32),
         hop_count=np.zeros(links, np.int64),
         link_cost=np.zeros(links),
     )
 
 
-def paths_of(instance: Instance, layout: Layout) -> list[list[int]]:
-    """The hops of each link of a complete layout, from its source to its target."""
-    sources = layout.host[instance.virtual.ends[:, 0], None]
-    forward = (instance.substrate.ends[layout.hops[:, 0]] == sources).any(axis=1)
-    return [
-        hops[:count].tolist()[:: 1 if ahead else -1]
-        for hops, count, ahead in zip(layout.hops, layout.hop_count, forward, strict=True)
-    ]
-
-
-@kernel
-def copy_layout(source: Layout, target: Layout) -> None:
-    _copy(source.host, target.host)
-    _copy(source.guest, target.guest)
-    _copy(source.free, target.free)
-    _copy(source.access, target.access)
-    for link, count in enumerate(source.hop_count):
-        target.hop_count[link], target.link_cost[link] = count, source.link_cost[link]
-        for step in range(count):
-            target.hops[link, step] = source.hops[link, step]
+def empty_layout(problem: Problem, instance: Instance) -> Layout:
+    return Layout(
+        plan=empty_plan(problem),
+        moved=np.zeros(len(problem.fits), np.bool_),
+        free=problem.free_bandwidth.copy(),
+        access=instance.access.copy(),
+        left=problem.free.copy(),
+        outward=np.zeros(len(problem.free), np.int64),
+    )
 
 
 @inlined
-def _copy(source: Ints, target: Ints) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
+def has_room(instance: Instance, layout: Layout, node: int, host: int) -> bool:
+    """On a host that has another node of this request."""
+    room = instance.colocate
+    for resource in range(instance.demand.shape[1] if room else 0):
+        room &= instance.demand[node, resource] <= layout.left[host, resource]
+    return room
 
 
-@kernel
-def settle(instance: Instance, atlas: Atlas, layout: Layout, node: int, host: int) -> float:
-    """Put a node on a vacant host and route its links to placed nodes. Returns what that costs.
+@inlined
+def settle(
+    instance: Instance, atlas: Atlas, layout: Layout, node: int, host: int
+) -> tuple[float, bool]:
+    """Put a node on a host with room, and route its links to placed nodes. Returns the cost.
 
-    If a link finds no path, nothing changes and the cost is infinite.
+    If a link finds no way, the cost is infinite and the node is to be lifted. Also returns whether
+    that was because the host is cut off.
     """
-    virtual, cost = instance.virtual, instance.rent[node, host]
-    layout.host[node], layout.guest[host] = host, node
+    virtual, plan, cost = instance.virtual, layout.plan, instance.rent[node, host]
+    _seat(instance, atlas, layout, node, host)
     first, degree = virtual.first[node], virtual.first[node + 1] - virtual.first[node]
-    turn = int(np.random.random() * degree) if np.random.random() < OTHER_ORDER_CHANCE else 0
+    draw = np.random.random() / OTHER_ORDER_CHANCE
+    turn = int(draw * degree) if draw < 1 else 0
     for step in range(turn, turn + degree):
-        arc = first + (step if step < degree else step - degree)
-        link, peer = virtual.link[arc], layout.host[virtual.neighbour[arc]]
+        arc = np.uintp(first + (step if step < degree else step - degree))
+        link, peer = np.uintp(virtual.link[arc]), plan.host[np.uintp(virtual.neighbour[arc])]
         if peer == NONE:
             continue
-        count, price = find_path(instance, atlas, layout.free, link, peer, host, layout.hops[link])
-        if price == np.inf:
-            lift(instance, layout, node)
-            return np.inf
-        layout.hop_count[link], layout.link_cost[link] = count, instance.weight[link] * price
-        _reserve(instance, layout, link, instance.need[link])
-        cost += layout.link_cost[link]
-    return cost
-
-
-@kernel
-def lift(instance: Instance, layout: Layout, node: int) -> None:
-    """Take a node off its host, if it has one, and give back its links' bandwidth."""
-    if layout.host[node] == NONE:
-        return
-    for arc in arcs_of(instance.virtual, node):
-        link = instance.virtual.link[arc]
-        _reserve(instance, layout, link, -instance.need[link])
-        layout.hop_count[link], layout.link_cost[link] = 0, 0.0
-    layout.guest[layout.host[node]] = NONE
-    layout.host[node] = NONE
+        count = look_up_way(atlas, layout.free, link, host, peer)
+        if count < 0:
+            return np.inf, count == CUT_OFF
+        price = 0.0
+        for position in range(count):
+            hop = plan.hops[position, link] = atlas.router.way[position]
+            price += atlas.router.price[np.uintp(hop)]
+        plan.hop_count[link], plan.link_cost[link] = count, instance.weight[link] * price
+        _reserve(atlas, layout, link, atlas.demands.need[link])
+        cost += plan.link_cost[link]
+    return cost, False
 
 
 @inlined
-def _reserve(instance: Instance, layout: Layout, link: int, amount: int) -> None:
-    for step in range(layout.hop_count[link]):
-        hop = layout.hops[link, step]
+def lift(instance: Instance, atlas: Atlas, layout: Layout, node: int) -> None:
+    """Take a node off its host, if it has one, and give back its links' bandwidth."""
+    plan = layout.plan
+    if plan.host[node] == NONE:
+        return
+    for arc in arcs_of(instance.virtual, node):
+        link = np.uintp(instance.virtual.link[arc])
+        _reserve(atlas, layout, link, -atlas.demands.need[link])
+        plan.hop_count[link], plan.link_cost[link] = 0, 0.0
+    if instance.colocate:
+        _share(instance, atlas, layout, node, -1)
+    plan.host[node], layout.moved[node] = NONE, True
+
+
+@inlined
+def save(instance: Instance, layout: Layout, saved: Plan) -> None:
+    """Bring `saved` up to date. It differs from the layout only in the nodes that have moved."""
+    for node in range(len(saved.host)):
+        if layout.moved[node]:
+            saved.host[node], layout.moved[node] = layout.plan.host[node], False
+            for arc in arcs_of(instance.virtual, node):
+                _copy_way(layout.plan, saved, np.uintp(instance.virtual.link[arc]))
+
+
+@inlined
+def restore(instance: Instance, atlas: Atlas, layout: Layout, saved: Plan) -> None:
+    """Put the nodes that have moved, and their links, back as `saved` has them."""
+    for node in range(len(saved.host)):
+        if layout.moved[node]:
+            lift(instance, atlas, layout, node)
+    for node in range(len(saved.host)):
+        if layout.moved[node] and saved.host[node] != NONE:
+            _seat(instance, atlas, layout, node, saved.host[node])
+            for arc in arcs_of(instance.virtual, node):
+                link = np.uintp(instance.virtual.link[arc])
+                if not layout.plan.hop_count[link]:
+                    _copy_way(saved, layout.plan, link)
+                    _reserve(atlas, layout, link, atlas.demands.need[link])
+        layout.moved[node] = False
+
+
+@inlined
+def copy_plan(source: Plan, target: Plan) -> None:
+    for node in range(len(source.host)):
+        target.host[node] = source.host[node]
+    for link in range(len(source.hop_count)):
+        _copy_way(source, target, np.uintp(link))
+
+
+@inlined
+def _copy_way(source: Plan, target: Plan, link: int) -> None:
+    target.hop_count[link], target.link_cost[link] = source.hop_count[link], source.link_cost[link]
+    for step in range(source.hop_count[link]):
+        target.hops[step, link] = source.hops[step, link]
+
+
+@inlined
+def _seat(instance: Instance, atlas: Atlas, layout: Layout, node: int, host: int) -> None:
+    layout.plan.host[node], layout.moved[node] = host, True
+    if instance.colocate:
+        _share(instance, atlas, layout, node, 1)
+
+
+@inlined
+def _share(instance: Instance, atlas: Atlas, layout: Layout, node: int, sign: int) -> None:
+    """Count a node among the guests of its host, or no longer."""
+    virtual, host, outward = instance.virtual, layout.plan.host[node], instance.node_need[node]
+    for resource in range(instance.demand.shape[1]):
+        layout.left[host, resource] -= sign * instance.demand[node, resource]
+    for arc in arcs_of(virtual, node):
+        if layout.plan.host[virtual.neighbour[arc]] == host:
+            outward -= 2 * atlas.demands.need[virtual.link[arc]]
+    layout.outward[host] += sign * outward
+
+
+@inlined
+def _reserve(atlas: Atlas, layout: Layout, link: int, amount: int) -> None:
+    ends = atlas.router.graph.ends
+    for step in range(layout.plan.hop_count[link]):
+        hop = np.uintp(layout.plan.hops[step, link])
         layout.free[hop] -= amount
-        layout.access[instance.substrate.ends[hop, 0]] -= amount
-        layout.access[instance.substrate.ends[hop, 1]] -= amount
+        layout.access[np.uintp(ends[hop, 0])] -= amount
+        layout.access[np.uintp(ends[hop, 1])] -= amount

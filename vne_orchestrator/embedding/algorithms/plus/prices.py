@@ -6,10 +6,12 @@ mean the same on any substrate and in any unit.
 
 import numpy as np
 
-from vne_orchestrator.embedding.ledger import UNLIMITED, Floats, Ints
+from vne_orchestrator.embedding.compiled import kernel
+from vne_orchestrator.embedding.ledger import UNLIMITED, Floats, Ints, Ledger, scarcities
 from vne_orchestrator.embedding.problem import Problem
 
 FULL_HOST_RENT = 0.5
+SCARCE_HOST_RENT = 0.25
 ROOMY_SHARE = 0.25  # of the mean host: with this much room, the rent has fallen by e
 
 
@@ -26,13 +28,34 @@ def host_rents(problem: Problem, access: Ints) -> Floats:
     Filling a host strands the free bandwidth on its links, its `access`, so that raises the rent.
     """
     ledger, demand = problem.ledger, problem.demand
-    share = demand / np.maximum(demand.sum(axis=0), 1) * len(demand) / max(len(problem.need), 1)
-    rent = np.zeros(problem.fits.shape)
-    for resource in np.flatnonzero(demand.any(axis=0)):
-        capacity = ledger.capacity[ledger.is_host, resource]
-        if (limited := capacity[capacity < UNLIMITED]).size:
-            room = np.maximum(ledger.free[:, resource] - demand[:, resource, None] / 2, 0)
-            scarcity = np.exp(-room / max(ROOMY_SHARE * limited.mean(), 1))
-            rent = np.maximum(rent, share[:, resource, None] * scarcity)
-    stranded = (access + 1) / (access[ledger.is_host] + 1).mean()
-    return np.where(problem.fits, FULL_HOST_RENT * stranded * rent, np.inf)
+    share = demand * (len(demand) / max(len(problem.need), 1) / np.maximum(demand.sum(axis=0), 1))
+    full = (access + 1.0) * (FULL_HOST_RENT / (access[ledger.is_host] + 1).mean())
+    limited = ledger.is_host[:, None] & (ledger.capacity < UNLIMITED)
+    mean = (ledger.capacity * limited).sum(axis=0) / np.maximum(limited.sum(axis=0), 1)
+    scale, rent = np.maximum(ROOMY_SHARE * mean, 1), np.where(problem.fits, 0.0, np.inf)
+    _fill_rents(demand, share, ledger.free, scale, full, rent)
+    if ledger.heat:
+        rent += SCARCE_HOST_RENT * share @ _host_scarcities(ledger)
+    return rent
+
+
+@kernel
+def _fill_rents(
+    demand: Ints, share: Floats, free: Ints, scale: Floats, full: Floats, rent: Floats
+) -> None:
+    for node in range(len(demand)):
+        for resource in range(len(scale)):
+            for host in range(len(free) if demand[node, resource] else 0):
+                if rent[node, host] < np.inf:
+                    room = free[host, resource] - demand[node, resource] / 2
+                    asked = full[host] * share[node, resource] * np.exp(-room / scale[resource])
+                    rent[node, host] = max(rent[node, host], asked)
+
+
+def _host_scarcities(ledger: Ledger) -> Floats:
+    """By resource and substrate node."""
+    by_host = np.zeros(ledger.free.shape[::-1])
+    for resource, scarcity in scarcities(ledger.heat).items():
+        if not isinstance(resource, str) and resource[0] in ledger.node_index:
+            by_host[resource[1], ledger.node_index[resource[0]]] = scarcity
+    return by_host

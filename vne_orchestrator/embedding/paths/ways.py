@@ -1,0 +1,62 @@
+"""From the router's numbers to the model's routes, and back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vne_orchestrator.embedding.ledger import NONE, Ints, Ledger
+from vne_orchestrator.embedding.paths.router import Demands
+from vne_orchestrator.model.embedding import Embedding, Route
+from vne_orchestrator.model.quantities import milli
+from vne_orchestrator.model.request import Request, VirtualLink
+
+
+def demands_of(links: Sequence[VirtualLink], need: Ints) -> Demands:
+    bounds = [np.inf if link.max_latency is None else milli(link.max_latency) for link in links]
+    bound, protected = np.array(bounds, float), np.array([link.protected for link in links], bool)
+    return Demands(need, bound, protected, protected | (bound < np.inf))
+
+
+def embedding_of(
+    ledger: Ledger, request: Request, hosts: Ints, hops: Ints, hop_count: Ints
+) -> Embedding:
+    """`hops` has a column for each link, which begins with its way."""
+    host = dict(zip((node.id for node in request.nodes), hosts.tolist(), strict=True))
+    counts = hop_count.tolist()
+    ways = hops[: max(counts, default=0)].T.tolist()
+    routes = [
+        route_of(ledger, link, host[link.source], host[link.target], way[:count])
+        for link, way, count in zip(request.links, ways, counts, strict=True)
+    ]
+    nodes = {node: ledger.substrate.nodes[index].id for node, index in host.items()}
+    return Embedding(nodes=nodes, links=tuple(routes))
+
+
+def route_of(ledger: Ledger, link: VirtualLink, source: int, target: int, way: list[int]) -> Route:
+    """The route that takes a way between two hosts. Of two paths, the longer is the backup."""
+    start, paths = ledger.substrate.nodes[source].id, [way]
+    if len(way) > 1:
+        head, tail = (
+            [] if (hop := ledger.gates.link.item(host)) == NONE else [hop]
+            for host in (source, target)
+        )
+        gates = ledger.gates.node.item(source), ledger.gates.node.item(target)
+        inner = _paths_between(ledger, *gates, way[: len(way) - len(head) - len(tail)])
+        paths = [head + hops + tail for hops in sorted(inner, key=len) or [[]]]
+    path, *backup = [ledger.path(start, hops, link.bandwidth) for hops in paths]
+    return Route(
+        source=link.source, target=link.target, paths=(path,), backup=backup[0] if backup else None
+    )
+
+
+def _paths_between(ledger: Ledger, near: int, far: int, hops: list[int]) -> list[list[int]]:
+    """Cut `hops` where they reach a gate, and turn each path so that it leaves `near`."""
+    end, paths, begun, touched = ledger.graph.ends.item, [], 0, 0
+    for position, hop in enumerate(hops):
+        ends = end(hop, 0), end(hop, 1)
+        touched += (near in ends) + (far in ends)
+        if touched == 2:
+            path = hops[begun : position + 1]
+            paths.append(path if far in ends else path[::-1])
+            begun, touched = position + 1, 0
+    return paths
