@@ -117,7 +117,7 @@ def test_one_command_draws_figures_4_to_13(vne, tmp_path):
         beside_legend = imread(tmp_path / f"figure-{number}.png")[:, :-220, :3]
         assert (np.ptp(beside_legend, axis=2) > 0.4).sum() > 100, f"figure {number} shows no data"
     scenarios = [row["scenario"] for row in rows(tmp_path / "summary.csv")]
-    assert {"paper-large at rate 14", "paper-small on random:40 in batches of 2"} < set(scenarios)
+    assert {"paper-medium at rate 14", "paper-small on random:40 in batches of 2"} < set(scenarios)
     assert [row["scenario"] for row in rows(tmp_path / "differences.csv")] == scenarios
 
 
@@ -129,7 +129,7 @@ def test_the_papers_runs_are_warmed_up_and_sweep_the_batch_and_the_rate():
     swept = setups["paper-small on random:40 in batches of 2", "rt-vne"]
     assert (swept.admission.batch_size, swept.source.substrate, swept.requests) == (2, 40, None)
     assert swept.admission.settings.candidates is None
-    assert setups["paper-large at rate 14", "g-sp"].source.rate == 14
+    assert setups["paper-medium at rate 14", "g-sp"].source.rate == 14
     assert all(setup.warm_up >= 10 for setup in setups.values())
 
 

@@ -10,7 +10,7 @@ from vne_orchestrator.simulation.workloads import WINDOWS, WORKLOADS
 
 # The first is the one that the others are paired with.
 ALGORITHMS = ("rt-vne", "rt-vne-plus", "g-sp", "cc-vne", "d-vine", "r-vine", "d-vine-sp")
-# On a loaded substrate the ViNE family takes seconds for each try of a large request.
+# On a loaded substrate the ViNE family takes up to seconds for each try of a larger request.
 WITHOUT_VINE = ALGORITHMS[:4]
 SWEPT_ALGORITHM = "rt-vne"
 
@@ -36,12 +36,21 @@ class Scenario(NamedTuple):
         return self.place + rate + (f" in batches of {self.batch_size}" if self.batch_size else "")
 
 
-# Large requests fill the substrate within a few windows.
-_LARGE = Scenario("paper-large", windows=25, warm_up=10, algorithms=WITHOUT_VINE)
+_MEDIUM = Scenario("paper-medium", windows=40)
+_FILLED = 10  # a warm-up for a load that fills the substrate within a few windows
 
-SIZES = (Scenario("paper-small"), Scenario("paper-medium", windows=40), _LARGE)
+SIZES = (
+    Scenario("paper-small"),
+    _MEDIUM,
+    Scenario("paper-large", windows=25, warm_up=_FILLED, algorithms=WITHOUT_VINE),
+)
 RATE_SWEEPS = (
-    [_LARGE._replace(rate=rate) for rate in (2, 5, 14)],
+    [
+        _MEDIUM._replace(rate=2, algorithms=WITHOUT_VINE),
+        _MEDIUM,
+        _MEDIUM._replace(rate=8, windows=25, warm_up=_FILLED, algorithms=WITHOUT_VINE),
+        _MEDIUM._replace(rate=14, windows=20, warm_up=_FILLED, algorithms=WITHOUT_VINE),
+    ],
     # Small requests leave 100 nodes idle at any of the paper's rates. These are of its Figure 4.
     [Scenario("paper-small", windows=70, substrate=20, rate=rate) for rate in (2, 5, 8, 11, 14)],
 )

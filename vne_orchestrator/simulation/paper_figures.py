@@ -97,11 +97,12 @@ def _by_rate(results: Results, path: Path, title: str, *, as_differences: bool) 
 def _series_by_rate(
     results: Results, sweep: Sequence[Scenario]
 ) -> dict[str, dict[int, Sequence[Run]]]:
+    """The algorithms that ran at every rate."""
     series: dict[str, dict[int, Sequence[Run]]] = {}
     for scenario in sweep:
         for name, runs in by_algorithm(results, scenario.name).items():
             series.setdefault(name, {})[scenario.rate] = runs
-    return series
+    return {name: points for name, points in series.items() if len(points) == len(sweep)}
 
 
 def _length(runs: Sequence[Run]) -> str:
