@@ -5,7 +5,7 @@ import numpy as np
 from vne_orchestrator.embedding.ledger import Floats, Ledger, scarcities
 
 FULL_LINK_SURCHARGE = 0.2
-SCARCE_LINK_SURCHARGE = 2.0
+SCARCE_LINK_SURCHARGE = 1.5
 
 
 def link_prices(ledger: Ledger) -> Floats:

@@ -23,7 +23,6 @@ HEAT = 0.25  # at the start of a round, as a share of one node's part of the cos
 SAME_COST = 0.01
 CONFIRMATIONS = 3
 SKETCH_SHARE = 0.1  # of the deadline
-FIND, IMPROVE, MINFIND = 6, 1, 32
 
 
 class Effort(NamedTuple):
@@ -65,10 +64,10 @@ class RtVnePlus(Algorithm):
 
 def _effort(problem: Problem, candidates: int | None) -> Effort:
     """Half of the steps go to rounds from different roots, and half to the best of those."""
-    nodes, links = len(problem.fits), min(max(len(problem.free_bandwidth), 64), 512)
+    nodes, links = len(problem.fits), min(max(len(problem.free_bandwidth), 128), 512)
     # On a sparse substrate the search soon has nothing left to find.
     richness = links + max(links - 200, 0)
-    half = int(IMPROVE * min(nodes**2 * richness // 20, MOST_STEPS)) // 2
+    half = min(nodes**2 * richness // 20, MOST_STEPS) // 2
     # Small requests gain more from new starts, and large ones from longer rounds.
     rounds = max(min(120 // nodes, half // SHORTEST_ROUND, 12), 2)
     return Effort(candidates or rounds, max(half // rounds, SHORTEST_ROUND), half)
@@ -84,7 +83,7 @@ def _roots(instance: Instance, node: int, count: int) -> Iterator[int]:
 def _find(search: Search, node: int, roots: int) -> bool:
     """A short round from each root, until every node has a host."""
     nodes = len(search.best.host)
-    steps = max(min(FIND * nodes**2, MOST_STEPS) // 6, MINFIND)
+    steps = max(min(nodes**2, MOST_STEPS // ROOTS_BEFORE_REFUSING), 2 * SHORTEST_ROUND)
     for root in _roots(search.growth.instance, node, roots):
         if anneal(search, node, root, steps, HEAT / nodes, False) < MISSING:
             return True
