@@ -1,0 +1,59 @@
+"""A new way for one virtual link whose hosts stay."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from vne_orchestrator.embedding.ledger import Ledger
+from vne_orchestrator.embedding.paths.prices import link_prices
+from vne_orchestrator.embedding.paths.router import find_way, new_router, terms_of
+from vne_orchestrator.embedding.paths.ways import demands_of, route_of
+from vne_orchestrator.embedding.verifier import verify_route
+from vne_orchestrator.model.embedding import Path, Route
+from vne_orchestrator.model.quantities import milli
+from vne_orchestrator.model.request import VirtualLink
+
+
+def reroute(ledger: Ledger, link: VirtualLink, source: str, target: str) -> Route | None:
+    """A verified route between two hosts, preferring idle links. Books nothing."""
+    if source not in ledger.node_index or target not in ledger.node_index:
+        return None
+    ends = ledger.node_index[source], ledger.node_index[target]
+    router = new_router(ledger, link_prices(ledger))
+    terms = terms_of(demands_of([link], np.array([milli(link.bandwidth)])), 0)
+    count = find_way(router, ledger.free_bandwidth.copy(), terms, *ends)
+    if count < 0:
+        return None
+    route = route_of(ledger, link, *ends, router.way[:count].tolist())
+    verify_route(ledger, link, (source, target), route)
+    return route
+
+
+class Breakage(NamedTuple):
+    """A link that needs another route."""
+
+    link: VirtualLink
+    hosts: tuple[str, str]
+    route: Route
+    working: list[Path]  # those of its paths that still carry
+    broken: bool  # otherwise it is only in the way
+
+
+def mend_route(ledger: Ledger, breakage: Breakage) -> Route:
+    """The best route that there is, booked in place of the old one, which it may be.
+
+    With no disjoint pair to be had, one path is better than none. A surviving backup becomes the
+    path, because switches fail over only when a port goes down. The broken one stays booked as
+    its backup, to serve again when it returns.
+    """
+    link, hosts, route, working, broken = breakage
+    ledger.book_route(route, -1)
+    found = reroute(ledger, link, *hosts)
+    if found is None and link.protected and broken:
+        if not working:
+            found = reroute(ledger, dataclasses.replace(link, protected=False), *hosts)
+        elif working[0] == route.backup != route.paths[0]:
+            found = dataclasses.replace(route, paths=(working[0],), backup=route.paths[0])
+    ledger.book_route(found or route)
+    return found or route
