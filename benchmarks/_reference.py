@@ -37,11 +37,15 @@ def trace_document(name: str, count: int | None = None) -> Json:
     return document | {"requests": document["requests"][:count]}
 
 
-def replay(algorithm: str, name: str, count: int | None = None) -> Replay:
+def replay(algorithm: str, name: str, count: int | None = None, seed: int = 0) -> Replay:
     trace = load(name).first(count)
     decisions: list[Json] = []
     metrics = simulate(
-        trace, algorithm=algorithm, on_decision=lambda d: decisions.append(d.to_document())
+        trace,
+        algorithm=algorithm,
+        window=0,
+        seed=seed,
+        on_decision=lambda d: decisions.append(d.to_document()),
     )
     return Replay(decisions, metrics["solve_ms_mean"])
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from benchmarks import Figure, _reference
 from vne_orchestrator.model.fields import Json
 
-# Prefixes, where the plain code is slow.
+# The plain code takes seconds for each request of paper-medium, so that is cut short.
 RUNS = (
     ("rt-vne-plus", "geant", None, 3),
     ("rt-vne-plus", "brain", None, 3),
-    ("rt-vne-plus", "waxman", 300, 3),
-    ("rt-vne-plus", "fat-tree", 300, 3),
-    ("rt-vne", "paper-small", 60, 50),
-    ("rt-vne", "paper-medium", 20, 50),
+    ("rt-vne-plus", "waxman", None, 3),
+    ("rt-vne-plus", "fat-tree", None, 3),
+    ("rt-vne", "paper-small", None, 100),
+    ("rt-vne", "paper-medium", 20, 100),
 )
 
 

@@ -249,3 +249,11 @@ def test_what_is_set_aside_is_shown_until_it_has_been_dealt_with(page):
     expect(page.locator("#notices")).to_contain_text("1 item is set aside, with 2 servers")
     items.clear()
     expect(page.locator("#notices")).not_to_contain_text("set aside")
+
+
+def test_a_scarce_host_is_named_and_can_be_chosen(page, lab):
+    scarce = [{"id": "h2", "resource": "cpu", "scarcity": 0.8}]
+    substrate = lab.client.substrate() | {"scarce": scarce}
+    page.route("**/v1/substrate", lambda route: route.fulfill(json=substrate))
+    page.locator("#scarce").get_by_role("button", name="h2 cpu 0.80").click()
+    expect(page.locator("#inspector h3")).to_have_text("h2")

@@ -1,16 +1,23 @@
 """Latency bounds, backups, pins and shared hosts, against brute force."""
 
+import dataclasses
 import itertools
+import math
+import random
 
 import networkx as nx
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks._brute_force import least_cost
+from benchmarks._requests import constrained, random_request
+from benchmarks.optimality import constrained_instance
 from tests.support import request, substrate
 from vne_orchestrator import embed
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.embedding.paths.rerouting import reroute
+from vne_orchestrator.formats import fabrics
 
 BOTH = pytest.mark.parametrize("algorithm", ["rt-vne", "rt-vne-plus"])
 
@@ -101,6 +108,32 @@ def test_a_constrained_triangle_is_embedded_whenever_some_hosts_allow_it(physica
         else:
             assert decision.reason.code != "invalid_embedding"
             assert not allowed or (algorithm, decision.reason.outlook) == ("rt-vne", "unproven")
+
+
+def test_with_switches_and_links_that_compete_it_embeds_nearly_all_that_brute_force_does():
+    problems = [constrained_instance(seed) for seed in range(40)]
+    possible = [least_cost(each.substrate, each.request) < math.inf for each in problems]
+    assert 10 < sum(possible) < 40
+    accepted = [embed(each.substrate, each.request).accepted for each in problems]
+    assert sum(one != other for one, other in zip(accepted, possible, strict=True)) <= 1
+
+
+def test_shared_hosts_are_not_filled_beyond_what_their_links_can_carry():
+    """A host has the CPU for eight of the nodes, and the bandwidth for about three."""
+    physical = fabrics.generate("fat-tree:8", cpu=32, bandwidth=7000)
+    wanted = random_request(random.Random(0), 40, cpu=(4, 4), bandwidth=(20, 200))
+    wanted = dataclasses.replace(constrained(wanted, protected=True), colocate=True)
+    assert 5 < len(set(embed(physical, wanted).embedding.nodes.values())) < 40
+
+
+def test_a_latency_bound_draws_a_chain_to_its_pinned_end_on_a_large_ring():
+    ring = fabrics.generate("ring:200")
+    ring = dataclasses.replace(
+        ring, links=tuple(dataclasses.replace(link, latency=1) for link in ring.links)
+    )
+    nodes = {"a": 1, "b": 1, "c": {"cpu": 1, "host": "h120"}}
+    chain = request(nodes, [("a", "b", 9, {"max_latency": 3}), ("b", "c", 1, {"max_latency": 3})])
+    assert embed(ring, chain).embedding.nodes["a"] in ("h118", "h122")
 
 
 def pinned(terms, bandwidth=1):

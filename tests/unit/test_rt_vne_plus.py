@@ -138,6 +138,14 @@ def test_a_refusal_at_the_deadline_says_so():
     assert plus(pairs, chain).reason.code == "not_found"
 
 
+@pytest.mark.parametrize("name", ["rt-vne-plus", "rt-vne"])
+def test_the_deadline_interrupts_the_first_growth_of_a_large_request(name):
+    ledger = Ledger(fabrics.generate("fat-tree:6", bandwidth=5000))
+    hasty, patient = (load_algorithm(name, Settings(deadline=each)) for each in (1e-9, 600))
+    assert decide(hasty, ledger, mesh(20)).reason.code == "timed_out"
+    assert decide(patient, ledger, mesh(20)).accepted
+
+
 @pytest.mark.parametrize("deadline", [0, -1, float("nan")])
 def test_a_deadline_must_be_positive(deadline):
     with pytest.raises(InvalidInput, match="deadline"):

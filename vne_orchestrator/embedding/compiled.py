@@ -20,3 +20,5 @@ kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)
 subroutine: Any = register_jitable(**_OPTIONS)
 # The same for hot loops, where handing over the tuples would take longer than the work.
 inlined: Any = register_jitable(forceinline=True, **_OPTIONS)
+# For a large function with one caller, which would otherwise be optimised again inside that.
+spliced: Any = njit(inline="always", **_OPTIONS)

@@ -6,7 +6,7 @@ import numpy as np
 
 from vne_orchestrator.embedding.algorithms.deadline import alarm_after, must_stop_growing
 from vne_orchestrator.embedding.algorithms.interface import ALL_CONSTRAINTS, Algorithm, Undecided
-from vne_orchestrator.embedding.compiled import inlined, kernel
+from vne_orchestrator.embedding.compiled import inlined, kernel, spliced
 from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Graph, Ints
 from vne_orchestrator.embedding.paths.router import (
     Demands,
@@ -30,8 +30,9 @@ from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding
 
 DEFAULT_CANDIDATES = 9
-# Hosts are first scored within this many times the length of recent paths. It changes no decision.
-RADIUS, FORGETTING = 1.25, 0.98
+# Hosts are first scored within these multiples of the longest recent path, which changes no choice.
+NEAR, FAR = 1.25, 2.0
+FORGETTING = 0.98
 
 
 class Instance(NamedTuple):
@@ -161,13 +162,13 @@ def _grow(instance: Instance, candidate: Candidate, root: int, bound: float) -> 
     return cost
 
 
-@inlined
+@spliced
 def _place(instance: Instance, candidate: Candidate, node: int, links: Ints, slack: float) -> float:
     """Put `node` on the host of lowest score to which `links` can be routed; return their cost.
 
     No host costs less than its score, so the result is infinite once that reaches `slack`.
     """
-    for radius in (RADIUS * instance.reach[0], np.inf):
+    for radius in (NEAR * instance.reach[0], FAR * instance.reach[0], np.inf):
         count = _score_hosts(instance, candidate, node, links, radius)
         score = candidate.score[:count]
         while True:
@@ -234,7 +235,7 @@ def _score_hosts(
     return count
 
 
-@inlined
+@spliced
 def _route(instance: Instance, candidate: Candidate, node: int, choice: Ints, links: Ints) -> float:
     """Reserve a way for each link in turn and return their cost; or undo them, and infinity."""
     router, need, cost = instance.router, instance.demands.need, 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vne_orchestrator.embedding.compiled import inlined, subroutine
+from vne_orchestrator.embedding.compiled import inlined, spliced, subroutine
 from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Graph, Ints, Ledger
 from vne_orchestrator.embedding.paths.bridges import protectable_parts
 from vne_orchestrator.embedding.paths.router import (
@@ -121,7 +121,7 @@ def add_prices(atlas: Atlas, link: int, peer: int, weight: float, score: Floats)
     score[peer] = kept
 
 
-@inlined
+@spliced
 def look_up_way(atlas: Atlas, free: Ints, link: int, host: int, peer: int) -> int:
     """As the router's `find_way`, for one of the request's links."""
     if host == peer:

@@ -8,9 +8,10 @@ import numpy as np
 
 from vne_orchestrator.embedding.algorithms.deadline import alarm_after
 from vne_orchestrator.embedding.algorithms.interface import ALL_CONSTRAINTS, Algorithm, Undecided
-from vne_orchestrator.embedding.algorithms.plus.annealing import Search, anneal, new_search
+from vne_orchestrator.embedding.algorithms.plus.annealing import MOST_LIFTED, Search, anneal
 from vne_orchestrator.embedding.algorithms.plus.growth import LOOK_AHEAD, MISSING
 from vne_orchestrator.embedding.algorithms.plus.instance import Instance
+from vne_orchestrator.embedding.algorithms.plus.preparation import kept_apart, new_search
 from vne_orchestrator.embedding.ledger import NONE
 from vne_orchestrator.embedding.paths.ways import embedding_of
 from vne_orchestrator.embedding.problem import Problem
@@ -45,19 +46,18 @@ class RtVnePlus(Algorithm):
         if not problem.ledger.is_host.any():
             return None
         with alarm_after(deadline, problem) as alarm:
-            search = new_search(problem, self.settings.seed, alarm)
-            instance, candidates = search.growth.instance, self.settings.candidates
-            choices = np.isfinite(instance.rent).sum(axis=1)
-            if not choices.all():
-                return None
-            # The widest of the nodes that have about the fewest hosts.
-            node = int(np.where(choices <= 2 * choices.min(), instance.node_need, -1).argmax())
-            if not _find(search, node, max(candidates or 0, ROOTS_BEFORE_REFUSING)):
+            search, candidates = (
+                new_search(problem, self.settings.seed, alarm),
+                self.settings.candidates,
+            )
+            attempts = _attempts(problem, search, max(candidates or 0, ROOTS_BEFORE_REFUSING))
+            found = next((each for each, *effort in attempts if _find(each, *effort)), None)
+            if found is None:
                 if deadline and alarm[0]:
                     raise Undecided.after(deadline)
                 return None
             if improve:
-                _improve(search, node, _effort(problem, candidates))
+                _improve(found, search, _effort(problem, candidates))
         host, hops, hop_count, _ = search.best
         return embedding_of(problem.ledger, problem.request, host, hops, hop_count)
 
@@ -73,33 +73,56 @@ def _effort(problem: Problem, candidates: int | None) -> Effort:
     return Effort(candidates or rounds, max(half // rounds, SHORTEST_ROUND), half)
 
 
-def _roots(instance: Instance, node: int, count: int) -> Iterator[int]:
-    """Hosts that can hold `node`, the most promising first, and round again if they are few."""
-    score = instance.rent[node] + LOOK_AHEAD * instance.node_need[node] / (instance.access + 1)
-    hosts = np.argsort(score, kind="stable")[: min(np.isfinite(score).sum(), count)]
-    return itertools.islice(itertools.cycle(hosts.tolist()), count)
+def _attempts(problem: Problem, search: Search, roots: int) -> Iterator[tuple[Search, int, int]]:
+    """Searches for any embedding, each with its number of roots and the steps from each.
 
-
-def _find(search: Search, node: int, roots: int) -> bool:
-    """A short round from each root, until every node has a host."""
-    nodes = len(search.best.host)
+    Growth packs nodes that may share hosts, and so can overload the links around them beyond what
+    steps mend. Such nodes are also tried on a host each, and early if there are many.
+    """
+    nodes = len(problem.fits)
     steps = max(min(nodes**2, MOST_STEPS // ROOTS_BEFORE_REFUSING), 2 * SHORTEST_ROUND)
-    for root in _roots(search.growth.instance, node, roots):
-        if anneal(search, node, root, steps, HEAT / nodes, False) < MISSING:
+    may_part = problem.request.colocate and problem.fits.any(axis=0).sum() >= nodes
+    early = may_part and nodes > MOST_LIFTED
+    yield (search, 1, SHORTEST_ROUND) if early else (search, roots, steps)
+    if may_part:
+        yield kept_apart(problem, search), roots, steps
+    if early:
+        yield search, roots, steps
+
+
+def _roots(instance: Instance, count: int) -> Iterator[tuple[int, int]]:
+    """A node to begin with, and its hosts: the most promising first, and round again if few.
+
+    It is the widest of the nodes that have about the fewest hosts.
+    """
+    choices = np.isfinite(instance.rent).sum(axis=1)
+    node = int(np.where(choices <= 2 * choices.min(), instance.node_need, -1).argmax())
+    score = instance.rent[node] + LOOK_AHEAD * instance.node_need[node] / (instance.access + 1)
+    hosts = np.argsort(score, kind="stable")[: min(choices[node], count)].tolist()
+    return ((node, host) for host in itertools.islice(itertools.cycle(hosts), count))
+
+
+def _find(search: Search, roots: int, steps: int) -> bool:
+    """A short round from each root, until every node has a host."""
+    for node, root in _roots(search.growth.instance, roots):
+        if anneal(search, node, root, steps, HEAT / len(search.best.host), False) < MISSING:
             return True
         if search.growth.alarm[0]:
             break
     return False
 
 
-def _improve(search: Search, node: int, effort: Effort) -> None:
-    """An easy request ends early, when several rounds have come to the same cost."""
+def _improve(found: Search, search: Search, effort: Effort) -> None:
+    """Rounds from new roots in the search that has found an embedding, then one from the best.
+
+    An easy request ends early, when several rounds have come to the same cost.
+    """
     heat, final_steps, confirmations = HEAT / len(search.best.host), effort.final_steps, 0
-    for root in _roots(search.growth.instance, node, effort.rounds):
+    for node, root in _roots(found.growth.instance, effort.rounds):
         if search.growth.alarm[0]:
             return
         before = search.least[0]
-        cost = anneal(search, node, root, effort.round_steps, heat, True)
+        cost = anneal(found, node, root, effort.round_steps, heat, True)
         if cost < before - SAME_COST:
             confirmations = 0
         elif cost < before + SAME_COST:
@@ -107,4 +130,4 @@ def _improve(search: Search, node: int, effort: Effort) -> None:
         if confirmations == CONFIRMATIONS:
             final_steps = effort.round_steps
             break
-    anneal(search, node, NONE, final_steps, heat, True)
+    anneal(search, 0, NONE, final_steps, heat, True)

@@ -5,23 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from vne_orchestrator.embedding.algorithms.plus.growth import MISSING, Growth, grow
-from vne_orchestrator.embedding.algorithms.plus.instance import instance_of
 from vne_orchestrator.embedding.algorithms.plus.layout import (
     Plan,
     copy_plan,
-    empty_layout,
-    empty_plan,
     has_room,
     lift,
     restore,
     save,
 )
 from vne_orchestrator.embedding.compiled import inlined, kernel
-from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Graph
-from vne_orchestrator.embedding.paths.atlas import new_atlas
-from vne_orchestrator.embedding.paths.prices import link_prices
-from vne_orchestrator.embedding.paths.ways import demands_of
-from vne_orchestrator.embedding.problem import Problem
+from vne_orchestrator.embedding.ledger import NONE, Floats, Graph
 
 MOST_LIFTED = 10
 NEIGHBOUR_CHANCE = 0.7
@@ -35,22 +28,6 @@ class Search(NamedTuple):
     current: Plan
     best: Plan
     least: Floats  # one number: the cost of `best`
-
-
-def new_search(problem: Problem, seed: int, alarm: Flags) -> Search:
-    _seed(seed % 2**32)
-    demands = demands_of(problem.request.links, problem.need)
-    atlas = new_atlas(problem.ledger, link_prices(problem.ledger), demands)
-    instance, (nodes, size) = instance_of(problem, atlas), problem.fits.shape
-    layout, (score, caution) = empty_layout(problem, instance), np.empty((2, size))
-    growth = Growth(instance, atlas, layout, score, caution, np.empty(nodes, bool), alarm)
-    return Search(growth, empty_plan(problem), empty_plan(problem), np.full(1, np.inf))
-
-
-@kernel
-def _seed(seed: int) -> None:
-    """Numba has a generator for each thread, apart from numpy's."""
-    np.random.seed(seed)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from vne_orchestrator.embedding.algorithms.deadline import must_stop_growing
 from vne_orchestrator.embedding.algorithms.plus.instance import Instance
 from vne_orchestrator.embedding.algorithms.plus.layout import Layout, has_room, lift, settle
-from vne_orchestrator.embedding.compiled import inlined
+from vne_orchestrator.embedding.compiled import inlined, spliced
 from vne_orchestrator.embedding.ledger import NONE, Flags, Floats
 from vne_orchestrator.embedding.paths.atlas import Atlas, add_prices
 from vne_orchestrator.embedding.paths.shortest import arcs_of, index_of_least
@@ -30,7 +30,7 @@ class Growth(NamedTuple):
     alarm: Flags
 
 
-@inlined
+@spliced
 def grow(growth: Growth, first: int, host: int, bound: float) -> float:
     """Place all that can be placed and return the cost, or infinity once it passes `bound`.
 
@@ -89,7 +89,7 @@ def _most_attached(instance: Instance, layout: Layout, waiting: Flags) -> int:
     return chosen
 
 
-@inlined
+@spliced
 def _place(growth: Growth, node: int, forced: int, slack: float) -> float:
     """Settle a node on `forced` or else the host of lowest score; return the rise in least cost.
 

@@ -26,8 +26,8 @@ class Instance(NamedTuple):
     fewest_hops: int  # that any link can have
 
 
-def instance_of(problem: Problem, atlas: Atlas) -> Instance:
-    ledger, need, colocate = problem.ledger, problem.need, bool(problem.request.colocate)
+def instance_of(problem: Problem, atlas: Atlas, colocate: bool) -> Instance:
+    ledger, need = problem.ledger, problem.need
     access = ledger.graph.sum_at_nodes(np.maximum(ledger.free_bandwidth, 0))
     weight = prices.link_weights(need)
     hosts_touch = ledger.is_host[ledger.graph.ends].all(axis=1).any()

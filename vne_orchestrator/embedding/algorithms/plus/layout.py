@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vne_orchestrator.embedding.algorithms.plus.instance import Instance
-from vne_orchestrator.embedding.compiled import inlined
+from vne_orchestrator.embedding.compiled import inlined, spliced
 from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Ints
 from vne_orchestrator.embedding.paths.atlas import Atlas, look_up_way
 from vne_orchestrator.embedding.paths.router import CUT_OFF
@@ -65,7 +65,7 @@ def has_room(instance: Instance, layout: Layout, node: int, host: int) -> bool:
     return room
 
 
-@inlined
+@spliced
 def settle(
     instance: Instance, atlas: Atlas, layout: Layout, node: int, host: int
 ) -> tuple[float, bool]:

@@ -26,6 +26,7 @@ def host_rents(problem: Problem, access: Ints) -> Floats:
     It is that of the dearest resource. The share is the node's of the whole request, times the
     request's nodes for each link. Room is what the host has left with half of the node on it.
     Filling a host strands the free bandwidth on its links, its `access`, so that raises the rent.
+    To it comes γ·share·scarcity, for each resource that refused requests have lacked.
     """
     ledger, demand = problem.ledger, problem.demand
     share = demand * (len(demand) / max(len(problem.need), 1) / np.maximum(demand.sum(axis=0), 1))
