@@ -18,6 +18,8 @@ from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding
 
 MOST_STEPS = 4000
+# Which nodes share a host decides most of the cost, however few they are.
+FEWEST_SHARING_STEPS = 600
 SHORTEST_ROUND = 16
 ROOTS_BEFORE_REFUSING = 6
 HEAT = 0.25  # at the start of a round, as a share of one node's part of the cost
@@ -68,6 +70,8 @@ def _effort(problem: Problem, candidates: int | None) -> Effort:
     # On a sparse substrate the search soon has nothing left to find.
     richness = links + max(links - 200, 0)
     half = min(nodes**2 * richness // 20, MOST_STEPS) // 2
+    if problem.request.colocate:
+        half = max(half, FEWEST_SHARING_STEPS // 2)
     # Small requests gain more from new starts, and large ones from longer rounds.
     rounds = max(min(120 // nodes, half // SHORTEST_ROUND, 12), 2)
     return Effort(candidates or rounds, max(half // rounds, SHORTEST_ROUND), half)
