@@ -110,14 +110,17 @@ def test_the_name_of_a_trace_is_neither_a_formula_nor_mathematics(vne, tmp_path)
     assert "±" not in table
 
 
-def test_one_command_draws_figures_4_to_13(vne, tmp_path):
+def test_one_command_draws_figures_4_to_12(vne, tmp_path):
     options = ("--algorithms", "g-sp", "--requests", 3, "--window", 0, "--seeds", 1, "--jobs", 1)
     assert vne("compare", "--paper", *options, "--out", tmp_path)[0] == 0
-    for number in range(4, 14):
+    for number in range(4, 13):
         beside_legend = imread(tmp_path / f"figure-{number}.png")[:, :-220, :3]
         assert (np.ptp(beside_legend, axis=2) > 0.4).sum() > 100, f"figure {number} shows no data"
     scenarios = [row["scenario"] for row in rows(tmp_path / "summary.csv")]
-    assert {"paper-medium at rate 14", "paper-small on random:40 in batches of 2"} < set(scenarios)
+    assert {
+        "paper-small on random:20 at rate 14",
+        "paper-small on random:40 in batches of 2",
+    } < set(scenarios)
     assert [row["scenario"] for row in rows(tmp_path / "differences.csv")] == scenarios
 
 
@@ -127,9 +130,10 @@ def test_the_papers_runs_are_warmed_up_and_sweep_the_batch_and_the_rate():
 
     setups = {setup.cell[:2]: setup for setup in paper.setups(None, admission, None, None)}
     swept = setups["paper-small on random:40 in batches of 2", "rt-vne"]
-    assert (swept.admission.batch_size, swept.source.substrate, swept.requests) == (2, 40, None)
+    assert (swept.admission.batch_size, swept.source.substrate) == (2, 40)
+    assert setups["paper-small", "d-vine"].requests is None
     assert swept.admission.settings.candidates is None
-    assert setups["paper-medium at rate 14", "g-sp"].source.rate == 14
+    assert setups["paper-small on random:20 at rate 14", "g-sp"].source.rate == 14
     assert all(setup.warm_up >= 10 for setup in setups.values())
 
 

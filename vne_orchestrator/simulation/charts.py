@@ -24,6 +24,8 @@ from vne_orchestrator.simulation.experiment import (
 )
 from vne_orchestrator.simulation.measures import MEASURES
 
+Series = Mapping[str, Sequence[Run]]  # by algorithm
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#F0E442")
 _MARKERS = "osD^v<>P*"
@@ -57,9 +59,12 @@ def figure(path: Path, title: str, panels: int = 1, rows: int = 1) -> Iterator[l
             spare.remove()
         yield axes[:panels]
         canvas.suptitle(visible(title))
-        legends = (panel.get_legend_handles_labels() for panel in axes[:panels])
-        handles, labels = max(legends, key=lambda legend: len(legend[1]))
-        canvas.legend(handles, labels, loc="outside right center", frameon=False)
+        keys = {
+            label: handle
+            for panel in axes[:panels]
+            for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+        }
+        canvas.legend(keys.values(), keys, loc="outside right center", frameon=False)
         with replacing(path) as file:
             canvas.savefig(file, format="png", dpi=110)
 
@@ -92,14 +97,17 @@ def annotate(axes: Axes, note: str) -> None:
     axes.figure.supxlabel(visible(note), fontsize="small", color="#555555")
 
 
-def bars(axes: Axes, series: Mapping[str, Sequence[Run]], measure: str) -> None:
-    """A whisker that misses the dotted line differs from the first bar."""
+def bars(axes: Axes, series: Series, measure: str, names: Sequence[str]) -> None:
+    """A whisker that misses the dotted line differs from the first bar.
+
+    `names` are the algorithms of all panels, so that each keeps its colour.
+    """
     first, reference = next(iter(series.items()))
-    for number, (name, runs) in enumerate(series.items()):
+    for place, (name, runs) in enumerate(series.items()):
         value = paired(runs, reference, measure)
-        axes.bar(number, value.mean, color=_colour(number), label=name)
+        axes.bar(place, value.mean, color=_colour(names.index(name)), label=name)
         if value.margin is not None:
-            axes.errorbar(number, value.mean, value.margin, color="black", capsize=3, linewidth=1)
+            axes.errorbar(place, value.mean, value.margin, color="black", capsize=3, linewidth=1)
     axes.axhline(estimate(reference, measure).mean, color="black", linestyle=":", linewidth=0.8)
     axes.set(xticks=[], ylabel=MEASURES[measure])
     axes.set_ylim(bottom=0)
@@ -119,7 +127,7 @@ def line(
     axes.set_xticks(list(values))
 
 
-def over_time(axes: Axes, series: Mapping[str, Sequence[Run]], measure: str) -> None:
+def over_time(axes: Axes, series: Series, measure: str, names: Sequence[str]) -> None:
     """Over the time that all of the runs cover."""
     times = [run.history["time"] for runs in series.values() for run in runs]
     start, end = max(time[0] for time in times), min(time[-1] for time in times)
@@ -129,8 +137,8 @@ def over_time(axes: Axes, series: Mapping[str, Sequence[Run]], measure: str) -> 
         for name, runs in series.items()
     }
     first = next(iter(series))
-    for number, (name, by_seed) in enumerate(curves.items()):
-        mean = by_seed.mean(axis=0)
+    for name, by_seed in curves.items():
+        number, mean = names.index(name), by_seed.mean(axis=0)
         # Staggered markers keep curves that coincide visible.
         axes.plot(grid, mean, label=name, markevery=(3 * number % 24, 24), **_marked(number))
         if len(by_seed) > 1:
@@ -147,7 +155,7 @@ def draw_comparison(results: Results, folder: Path) -> None:
     series = by_algorithm(results, scenario)
     with figure(folder / "metrics.png", scenario, len(MEASURES), rows=3) as panels:
         for axes, measure in zip(panels, MEASURES, strict=True):
-            bars(axes, series, measure)
+            bars(axes, series, measure, list(series))
     with figure(folder / "over-time.png", scenario, 2) as panels:
         for axes, measure in zip(panels, ("acceptance_ratio", "earned_revenue"), strict=True):
-            over_time(axes, series, measure)
+            over_time(axes, series, measure, list(series))

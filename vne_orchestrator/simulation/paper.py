@@ -36,27 +36,20 @@ class Scenario(NamedTuple):
         return self.place + rate + (f" in batches of {self.batch_size}" if self.batch_size else "")
 
 
-_MEDIUM = Scenario("paper-medium", windows=40)
-_FILLED = 10  # a warm-up for a load that fills the substrate within a few windows
-
 SIZES = (
     Scenario("paper-small"),
-    _MEDIUM,
-    Scenario("paper-large", windows=25, warm_up=_FILLED, algorithms=WITHOUT_VINE),
+    Scenario("paper-medium", windows=40),
+    # These fill the substrate within a few windows.
+    Scenario("paper-large", windows=25, warm_up=10, algorithms=WITHOUT_VINE),
 )
-RATE_SWEEPS = (
-    [
-        _MEDIUM._replace(rate=2, algorithms=WITHOUT_VINE),
-        _MEDIUM,
-        _MEDIUM._replace(rate=8, windows=25, warm_up=_FILLED, algorithms=WITHOUT_VINE),
-        _MEDIUM._replace(rate=14, windows=20, warm_up=_FILLED, algorithms=WITHOUT_VINE),
-    ],
-    # Small requests leave 100 nodes idle at any of the paper's rates. These are of its Figure 4.
-    [Scenario("paper-small", windows=70, substrate=20, rate=rate) for rate in (2, 5, 8, 11, 14)],
-)
+# Small requests leave 100 nodes idle at any of the paper's rates. The 20 are of its Figure 4.
+RATE_SWEEP = [
+    Scenario("paper-small", windows=70, substrate=20, rate=rate) for rate in (2, 5, 8, 11, 14)
+]
 BATCH_SWEEPS = {
     nodes: [
-        Scenario("paper-small", substrate=nodes, batch_size=size) for size in (2, 3, 4, 5, 6, 8, 10)
+        Scenario("paper-small", windows=100, substrate=nodes, batch_size=size)
+        for size in (2, 4, 6, 8, 10)
     ]
     for nodes in (20, 40, 60)
 }
@@ -87,7 +80,7 @@ def setups(
             warm_up=scenario.warm_up if warm_up is None and requests is None else warm_up,
         )
 
-    compared = dict.fromkeys(each for series in (SIZES, *RATE_SWEEPS) for each in series)
+    compared = (*SIZES, *RATE_SWEEP)
     return [setup(each, name) for each in compared for name in algorithms or each.algorithms] + [
         setup(each, SWEPT_ALGORITHM) for sweep in BATCH_SWEEPS.values() for each in sweep
     ]

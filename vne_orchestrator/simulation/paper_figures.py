@@ -1,4 +1,4 @@
-"""The paper's Figures 4 to 10; as 11 revenue/cost, and as 12 and 13 the arrival rate."""
+"""The paper's Figures 4 to 10; as 11 revenue/cost, and as 12 the arrival rate."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,10 +8,9 @@ from vne_orchestrator.simulation.experiment import Results, Run, by_algorithm, d
 from vne_orchestrator.simulation.measures import MEASURES
 from vne_orchestrator.simulation.paper import (
     BATCH_SWEEPS,
-    RATE_SWEEPS,
+    RATE_SWEEP,
     SIZES,
     SWEPT_ALGORITHM,
-    Scenario,
 )
 
 # From the text of section V-B, for small, medium and large requests.
@@ -35,8 +34,7 @@ def draw_figures(results: Results, folder: Path) -> None:
         (11, "Revenue / cost by size of request", charts.bars, "revenue_cost_ratio"),
     ):
         _by_size(results, *named(number, title), chart, measure)
-    _by_rate(results, *named(12, "By arrival rate"), as_differences=False)
-    _by_rate(results, *named(13, "By arrival rate, as differences"), as_differences=True)
+    _by_rate(results, *named(12, f"{RATE_SWEEP[0].place}, by arrival rate"))
 
 
 def _by_batch(results: Results, path: Path, title: str, measure: str) -> None:
@@ -65,7 +63,7 @@ def _by_size(
     with charts.figure(path, title, len(SIZES)) as panels:
         for size, (axes, scenario) in enumerate(zip(panels, SIZES, strict=True)):
             series = by_algorithm(results, scenario.name)
-            chart(axes, series, measure)
+            chart(axes, series, measure, _names(results))
             axes.set_title(f"{scenario.name}, {_length(next(iter(series.values())))}")
             if measure in REPORTED:
                 reported = REPORTED[measure][size]
@@ -74,35 +72,29 @@ def _by_size(
                 axes.set_ylim(0, 1.04)
 
 
-def _by_rate(results: Results, path: Path, title: str, *, as_differences: bool) -> None:
-    rows, columns = len(RATE_SWEEPS), len(_BY_RATE)
-    cells = [(sweep, measure) for sweep in RATE_SWEEPS for measure in _BY_RATE]
-    with charts.figure(path, title, rows * columns, rows) as panels:
-        for axes, (sweep, measure) in zip(panels, cells, strict=True):
-            series = _series_by_rate(results, sweep)
-            first, reference = next(iter(series.items()))
-            for number, (name, points) in enumerate(series.items()):
-                values = {
-                    rate: (difference if as_differences else charts.paired)(
-                        runs, reference[rate], measure
-                    )
-                    for rate, runs in points.items()
-                }
-                charts.line(axes, number, name, values, 0.14 * (number - (len(series) - 1) / 2))
-            label = MEASURES[measure] + (f"\nless that of {first}" if as_differences else "")
-            axes.set(title=sweep[0].place, xlabel="Arrivals in a window", ylabel=label)
-            charts.annotate(axes, charts.pairing_note(first, reference[sweep[0].rate]))
+def _by_rate(results: Results, path: Path, title: str) -> None:
+    """Above, the means. Below, the differences, which are too small to be seen above."""
+    names, by_rate = _names(results), {s.rate: by_algorithm(results, s.name) for s in RATE_SWEEP}
+    series = by_rate[RATE_SWEEP[0].rate]
+    first = next(iter(series))
+    with charts.figure(path, title, 2 * len(_BY_RATE), rows=2) as panels:
+        for column, measure in enumerate(_BY_RATE):
+            above, below = panels[column :: len(_BY_RATE)]
+            for place, name in enumerate(series):
+                means, gaps = {}, {}
+                for rate, runs in by_rate.items():
+                    means[rate] = estimate(runs[name], measure)._replace(margin=None)
+                    gaps[rate] = difference(runs[name], runs[first], measure)
+                charts.line(above, names.index(name), name, means)
+                shift = 0.18 * (place - (len(series) - 1) / 2)
+                charts.line(below, names.index(name), name, gaps, shift)
+            above.set(ylabel=MEASURES[measure])
+            below.set(xlabel="Arrivals in a window", ylabel=f"The same, less that of {first}")
+        charts.annotate(below, charts.pairing_note(first, series[first]))
 
 
-def _series_by_rate(
-    results: Results, sweep: Sequence[Scenario]
-) -> dict[str, dict[int, Sequence[Run]]]:
-    """The algorithms that ran at every rate."""
-    series: dict[str, dict[int, Sequence[Run]]] = {}
-    for scenario in sweep:
-        for name, runs in by_algorithm(results, scenario.name).items():
-            series.setdefault(name, {})[scenario.rate] = runs
-    return {name: points for name, points in series.items() if len(points) == len(sweep)}
+def _names(results: Results) -> list[str]:
+    return list(dict.fromkeys(cell.algorithm for cell in results))
 
 
 def _length(runs: Sequence[Run]) -> str:
