@@ -13,14 +13,15 @@ if TYPE_CHECKING:
     from vne_orchestrator.formats.files import load_request, load_substrate
     from vne_orchestrator.formats.traces import load_trace
     from vne_orchestrator.library import embed, simulate
-    from vne_orchestrator.model.embedding import Decision, Embedding, Path, Reason, Route
+    from vne_orchestrator.model.embedding import Branch, Decision, Embedding, Path, Reason, Route, Tree
     from vne_orchestrator.model.errors import InvalidInput
-    from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
+    from vne_orchestrator.model.request import Request, VirtualLan, VirtualLink, VirtualNode
     from vne_orchestrator.model.substrate import Substrate, SubstrateLink, SubstrateNode
 
 __all__ = [
     "Algorithm",
     "ApiError",
+    "Branch",
     "Client",
     "Decision",
     "Embedding",
@@ -33,6 +34,8 @@ __all__ = [
     "Substrate",
     "SubstrateLink",
     "SubstrateNode",
+    "Tree",
+    "VirtualLan",
     "VirtualLink",
     "VirtualNode",
     "embed",

@@ -14,7 +14,7 @@ from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.formats import graphs
 from vne_orchestrator.model.embedding import Decision
 from vne_orchestrator.model.fields import from_document
-from vne_orchestrator.model.request import Request
+from vne_orchestrator.model.request import Request, written_out
 from vne_orchestrator.model.substrate import Substrate
 from vne_orchestrator.model.trace import Trace
 from vne_orchestrator.simulation import event_loop, metrics
@@ -38,7 +38,7 @@ def embed(
     if isinstance(request, nx.Graph):
         request = from_document(Request, graphs.request_document(request))
     search = load_algorithm(algorithm, Settings(candidates=candidates, seed=seed))
-    return decide(search, Ledger(substrate), request)
+    return decide(search, Ledger(substrate), written_out(request))
 
 
 def simulate(

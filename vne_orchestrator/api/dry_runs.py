@@ -67,6 +67,7 @@ def try_update(call: Call, network: Network, order: Order, removes_first: bool) 
     search = call.search(search_update(draft, current, order.sized))
     if search.failure:
         return Decision(request=network.name, reason=search.failure)
+    current = dataclasses.replace(current, update=order)
     return _allotted(call, draft, current, search.results[-1].decision, network.started_at or 0)
 
 
@@ -77,7 +78,8 @@ def _allotted(
     if decision.embedding is None:
         return Decision(request=network.name, reason=decision.reason)
     foreign = call.parts.observer.remembered.foreign_vlans
-    plan = call.parts.pools.allocate(draft, network, decision.embedding, foreign)
+    request = (network.update or network.order).sized
+    plan = call.parts.pools.allocate(draft, network, request, decision.embedding, foreign)
     if isinstance(plan, Reason):
         return Decision(request=network.name, reason=plan)
     return Decision(request=network.name, start=start, embedding=plan.embedding)

@@ -17,8 +17,9 @@ from vne_orchestrator.engine.decide.orders import differences, next_order, same_
 from vne_orchestrator.model.embedding import NEVER, Reason
 from vne_orchestrator.model.errors import InvalidInput, suggestion
 from vne_orchestrator.model.fields import Json
+from vne_orchestrator.model.names import ids_of
 from vne_orchestrator.model.network import Event, Network, Order, Owner, Status
-from vne_orchestrator.model.request import Request, totals
+from vne_orchestrator.model.request import Request, totals, written_out
 
 _UPDATABLE = (Status.ACTIVE, Status.DEGRADED)
 
@@ -130,7 +131,7 @@ def _new_network(call: Call, asked: Request) -> Network:
         id=network_id,
         name=str(asked.name),
         owner=owner,
-        order=Order(asked=asked, sized=sized),
+        order=Order(asked=asked, sized=written_out(sized)),
         created_at=now,
         updated_at=now,
         status=Status.REJECTED if refusal else Status.QUEUED,
@@ -163,6 +164,7 @@ def _enqueue(call: Call, writer: Writer, network: Network) -> Network:
     if namesake := _require_admissible(call, writer, network):
         writer.erase(namesake)
     size = f"{len(network.request.nodes)} nodes, {len(network.request.links)} links"
+    size += f", {len(network.request.lans)} LANs" if network.request.lans else ""
     writer.record(
         [Event(network_id=network.id, time=call.parts.clock(), kind="created", detail=size)]
     )
@@ -181,7 +183,8 @@ def _next_order(call: Call, network: Network, asked: Request, owner: Callable[[]
         return call.parts.driver.size(some, owner())
 
     known = {node.id for node in network.request.nodes}
-    pins = {node.id: node.host for node in network.order.asked.nodes if node.host}
+    pins = {node.id: node.host for node in written_out(network.order.asked).nodes if node.host}
+    pins |= {node.id: node.host for node in network.order.asked.nodes if node.host}
     if pins and not call.may("networks:get_placement"):  # who can neither see nor guess them
         nodes = (dataclasses.replace(n, host=pins.get(n.id, n.host)) for n in asked.nodes)
         asked = dataclasses.replace(asked, nodes=tuple(nodes))
@@ -195,7 +198,7 @@ def _next_order(call: Call, network: Network, asked: Request, owner: Callable[[]
 def _check_pins(call: Call, request: Request, ignoring: Collection[str] = ()) -> None:
     hosts = [host.id for host in call.parts.driver.inventory.hosts]
     for index, node in enumerate(request.nodes):
-        if node.host and node.id not in ignoring:
+        if node.host and not all(each in ignoring for each in ids_of(node)):
             call.require("networks:pin_host")
             if node.host not in hosts:
                 cause = f"unknown host {node.host!r}{suggestion(node.host, hosts)}"

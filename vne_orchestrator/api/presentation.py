@@ -41,7 +41,7 @@ _REASONS = {
     "no_backup": "there is no backup path for a protected link",
     "not_found": "no placement was found that meets all demands together",
     "host_down": "the host of one of the nodes is down",
-    "link_down": "one of the links is cut by a failure in the fabric",
+    "link_down": "one of the links or LANs is cut by a failure in the fabric",
     "small_mtu": "one of the links loses full-size frames in the fabric",
     "host_silent": "the host of one of the nodes passes no frames, or none of its VMs answers",
     "wrong_port": "the host of one of the nodes is not cabled as the fabric expects",
@@ -77,7 +77,7 @@ def decision_document(decision: Decision, placement: bool) -> Json:
     document = decision.to_document()
     if decision.reason:
         document["reason"] = reason_document(decision.reason, placement)
-    return {k: v for k, v in document.items() if placement or k not in ("nodes", "links")}
+    return {k: v for k, v in document.items() if placement or k not in ("nodes", "links", "lans")}
 
 
 def network_document(network: Network, placement: bool) -> Json:
@@ -98,6 +98,7 @@ def network_document(network: Network, placement: bool) -> Json:
         "vms": {
             node.id: {"mac": vms[node.id].mac, "flavor": node.flavor}
             | {"state": vms[node.id].state, "server_id": vms[node.id].server_id}
+            | ({"address6": vms[node.id].address6} if vms[node.id].address6 else {})
             | {resource: plain(getattr(node, resource) or 0) for resource in HOST_RESOURCES}
             for node in network.request.nodes
             if node.id in vms

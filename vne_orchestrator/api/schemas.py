@@ -138,14 +138,27 @@ class Route(TypedDict):
     backup: NotRequired[Path]
 
 
+class Branch(TypedDict):
+    link: str
+    nodes: list[str]
+    bandwidth: float
+
+
+class Tree(TypedDict):
+    id: str
+    members: list[str]
+    branches: list[Branch]
+
+
 class Decision(TypedDict):
-    """Hosts, paths and `bandwidth_share` are for admins. `changes` comes with an update."""
+    """Hosts, paths, trees and `bandwidth_share` are for admins. `changes` comes with an update."""
 
     request: str | None
     accepted: bool
     start: NotRequired[float]
     nodes: NotRequired[dict[str, str]]
     links: NotRequired[list[Route]]
+    lans: NotRequired[list[Tree]]
     reason: NotRequired[Reason]
     bandwidth_share: NotRequired[float]
     changes: NotRequired[list[str]]
@@ -153,6 +166,7 @@ class Decision(TypedDict):
 
 class Vm(TypedDict):
     mac: str
+    address6: NotRequired[str]
     state: VmState
     server_id: str | None
     flavor: str | None

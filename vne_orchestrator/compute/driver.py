@@ -99,6 +99,20 @@ class LinkSpec(NamedTuple):
     is_inner: bool  # the peer is on the same host
 
 
+class LanSpec(NamedTuple):
+    peers: tuple[Vm, ...]  # the members to which this LAN carries its frames
+    rate: float  # Mbit/s, to all of them together
+    is_inner: bool  # all members are on the same host
+
+
+class Peer(NamedTuple):
+    """A node that a link or a LAN joins it to."""
+
+    node: str
+    vm: Vm
+    extra_addresses: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, kw_only=True)
 class VmSpec:
     node: VirtualNode
@@ -107,12 +121,15 @@ class VmSpec:
     boot: bool  # make a server on `host` if it has none; otherwise only its port is looked after
     rate: float  # Mbit/s that its port may send, where that has one limit for all its links
     links: tuple[LinkSpec, ...]
+    lans: tuple[LanSpec, ...] = ()
+    joined: tuple[Peer, ...] = ()  # in the request's order
     asked_disk: float = 0  # GiB, of which a root volume takes none on the host
     owner: Owner | None = None  # who boots it, if not the network's
 
     @property
     def peers(self) -> tuple[Vm, ...]:
-        return tuple(link.peer for link in self.links)
+        on_lans = (peer for lan in self.lans for peer in lan.peers)
+        return (*(link.peer for link in self.links), *on_lans)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,6 +139,7 @@ class NetworkSpec:
     owner: Owner
     vlan: int
     cidr: str
+    cidr6: str | None = None
     colocate: bool
     vms: tuple[VmSpec, ...]
 

@@ -93,9 +93,8 @@ def demand(node: VirtualNode) -> list[int]:
 def loads_of(embedding: Embedding) -> Mapping[str, int]:
     """By each link that it crosses, even with no bandwidth."""
     loads: Counter[str] = Counter()
-    for route in embedding.links:
-        for link, bandwidth in route.loads():
-            loads[link] += milli(bandwidth)
+    for link, bandwidth in embedding.loads():
+        loads[link] += milli(bandwidth)
     return loads
 
 

@@ -41,11 +41,40 @@ class Route:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Branch:
+    """A substrate link of a tree. It books what can cross it: the lesser of its two sides' sums."""
+
+    link: str
+    nodes: tuple[str, str]
+    bandwidth: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tree:
+    """How one LAN is carried. After a failure, `members` lacks those that could not be reached."""
+
+    id: str
+    bandwidth: float  # of each member
+    members: Mapping[str, str]  # with the host at which the tree has each
+    branches: tuple[Branch, ...]
+
+    def loads(self) -> Iterator[tuple[str, float]]:
+        """The bandwidth to book, by substrate link."""
+        return ((branch.link, branch.bandwidth) for branch in self.branches)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Embedding:
-    """A host for each virtual node, and a route for each virtual link in the request's order."""
+    """A host for each node; a route for each link and a tree for each LAN, in the request's order."""
 
     nodes: Mapping[str, str]
     links: tuple[Route, ...]
+    lans: tuple[Tree, ...] = ()
+
+    def loads(self) -> Iterator[tuple[str, float]]:
+        """The bandwidth to book. A substrate link comes once for each that crosses it."""
+        for carrier in self.links + self.lans:
+            yield from carrier.loads()
 
 
 @dataclass(frozen=True)
@@ -82,6 +111,8 @@ class Decision:
             document["start"] = self.start
             document["nodes"] = dict(self.embedding.nodes)
             document["links"] = [_route_document(route) for route in self.embedding.links]
+            if self.embedding.lans:
+                document["lans"] = [_tree_document(tree) for tree in self.embedding.lans]
         if self.reason:
             document["reason"] = self.reason.to_document()
         return document
@@ -96,3 +127,11 @@ def _route_document(route: Route) -> dict[str, Any]:
 def _path_document(path: Path) -> dict[str, Any]:
     bandwidth = plain(path.bandwidth)
     return {"nodes": list(path.nodes), "links": list(path.links), "bandwidth": bandwidth}
+
+
+def _tree_document(tree: Tree) -> dict[str, Any]:
+    branches = [
+        {"link": each.link, "nodes": list(each.nodes), "bandwidth": plain(each.bandwidth)}
+        for each in tree.branches
+    ]
+    return {"id": tree.id, "members": list(tree.members), "branches": branches}

@@ -46,6 +46,23 @@ def _cidr(value: object) -> str:
     return str(subnet)
 
 
+def _prefix(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError("must be an address or a prefix, such as 192.168.77.200 or 10.9.0.0/16")
+    prefix = ipaddress.ip_network(value.strip())
+    if prefix.is_multicast or prefix.is_loopback or "%" in value:
+        raise ValueError(f"{prefix} is not for hosts")
+    return str(prefix.network_address if prefix.num_addresses == 1 else prefix)
+
+
+def _count(value: object) -> int:
+    if isinstance(value, str) and value.strip().isdecimal() and len(value) < LONGEST_NAME:
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int | float) or value < 1 or value % 1:
+        raise ValueError("must be a whole number, 1 or more")
+    return int(value)
+
+
 def _amount(dimension: quantities.Dimension) -> pydantic.PlainValidator:
     return pydantic.PlainValidator(dimension.parse, json_schema_input_type=float | str)
 
@@ -72,6 +89,8 @@ _PLAIN = pydantic.PlainSerializer(quantities.plain)
 Many = Annotated[tuple[T, ...], pydantic.FailFast()]
 Name = Annotated[str, pydantic.BeforeValidator(_name)]
 Cidr = Annotated[str, pydantic.BeforeValidator(_cidr)]
+Prefix = Annotated[str, pydantic.BeforeValidator(_prefix)]  # or one address, of either version
+Count = Annotated[int, pydantic.BeforeValidator(_count)]
 Cpu = Annotated[float, _amount(quantities.CPU), _PLAIN]
 Ram = Annotated[float, _amount(quantities.RAM), _PLAIN]
 Disk = Annotated[float, _amount(quantities.DISK), _PLAIN]
@@ -97,6 +116,8 @@ def from_document(kind: type[T], document: object) -> T:
 
 def to_document(record: Any) -> Json:
     document = adapter(type(record)).dump_python(record, mode="json", exclude_none=True)
+    if document.get("lans") == []:  # as most requests have none, and state none
+        del document["lans"]
     return typing.cast(Json, document)
 
 

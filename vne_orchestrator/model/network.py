@@ -2,7 +2,8 @@
 
 import enum
 import functools
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,6 +37,16 @@ class Owner:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LanIds:
+    """The numbers in a LAN's rules. They stay through repairs and updates."""
+
+    slot: int  # its bit among the network's LANs
+    own: tuple[int, int]  # its rules' id, and that of the meter towards a migrating VM's next host
+    # For each member: that of the meter of what it sends, and of those of what goes towards it.
+    members: Mapping[str, tuple[int, int]]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Placement:
     """Where a request runs. It is stored, and so released, with the network's row."""
 
@@ -45,12 +56,18 @@ class Placement:
     vms: Mapping[str, Vm]
     # For each link, the id of the meter and the groups of each direction.
     rule_ids: tuple[tuple[int, int], ...]
+    lan_ids: Mapping[str, LanIds] = field(default_factory=dict)
+    cidr6: str | None = None
     next_serial: int
     # While a VM migrates: the embedding afterwards, which is booked as well.
     destination: Embedding | None = None
     evacuates: bool = False  # that VM leaves a dead host
     # Hosts that would not take one of its VMs.
     avoided: tuple[str, ...] = ()
+
+    def all_rule_ids(self) -> Iterator[int]:
+        of_lans = (pair for ids in self.lan_ids.values() for pair in (ids.own, *ids.members.values()))
+        return (each for pair in (*self.rule_ids, *of_lans) for each in pair)
 
     def nodes_in(self, *states: VmState) -> list[str]:
         return [node for node, vm in self.vms.items() if vm.state in states]
@@ -85,7 +102,7 @@ class Stage:
 
 @dataclass(frozen=True, kw_only=True)
 class Order:
-    """A request as it was given, and with each node as large as the VM that it gets."""
+    """A request as it was given; and written out, with each node as large as its VM."""
 
     asked: Request
     sized: Request
@@ -154,10 +171,24 @@ class Network:
         return vms + [each.vm for each in self.leaving]
 
     @functools.cached_property
-    def inner_rates(self) -> Mapping[str, float]:
-        """By node, the Mbit/s of its links that stay within its host."""
+    def inner_lan_rates(self) -> Mapping[str, float]:
+        """By node, the Mbit/s of its LANs that are not booked on its host's link.
+
+        Where most members share a host, that books only what the others can receive.
+        """
         hosts = self.placed.embedding.nodes
         rates: dict[str, float] = dict.fromkeys(hosts, 0)
+        for lan in self.request.lans:
+            counts = Counter(hosts[node] for node in lan.nodes)
+            for node in lan.nodes:
+                here = counts[hosts[node]]
+                rates[node] += lan.bandwidth * max(2 * here - len(lan.nodes), 0) / here
+        return rates
+
+    @functools.cached_property
+    def inner_rates(self) -> Mapping[str, float]:
+        """By node, the Mbit/s of its links and LANs that stay within its host."""
+        hosts, rates = self.placed.embedding.nodes, dict(self.inner_lan_rates)
         for link in self.request.links if len(set(hosts.values())) < len(hosts) else ():
             for node in (link.source, link.target):
                 rates[node] += link.bandwidth if hosts[link.source] == hosts[link.target] else 0

@@ -1,31 +1,37 @@
 """A virtual network as a user asks for it."""
 
 import dataclasses
-from collections.abc import Sequence
+import ipaddress
+from collections.abc import Mapping, Sequence
 from typing import Annotated, NamedTuple
 
+import pydantic
 from pydantic.dataclasses import dataclass
 
+from vne_orchestrator.model import names
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.fields import (
     STRICT,
     Bandwidth,
     Cidr,
+    Count,
     Cpu,
     Disk,
     Duration,
     Latency,
     Many,
     Name,
+    Prefix,
     Ram,
     at_most,
     remembered,
     require_ends,
-    require_unique,
 )
 from vne_orchestrator.model.quantities import HOST_RESOURCES, milli
 
 MOST_NODES, MOST_LINKS = 1000, 20000
+MOST_LANS, MOST_MEMBERS = 32, 2000
+MOST_EXTRA_ADDRESSES = 10  # as many address pairs as Neutron allows a port by default
 # Nova takes 65,535 bytes of user data after base64.
 LARGEST_USER_DATA = 65535 // 4 * 3
 
@@ -38,6 +44,7 @@ class VirtualNode:
     """A VM. A flavor is turned into cpu, ram and disk by the daemon's compute driver."""
 
     id: Name
+    count: Count | None = None  # it stands for so many nodes, numbered from 1
     cpu: Cpu | None = None
     ram: Ram | None = None
     disk: Disk | None = None
@@ -48,6 +55,8 @@ class VirtualNode:
     key_name: Name | None = None
     user_data: str | None = None
     network: Name | None = None  # a network of the tenant's, joined as a second interface
+    # Which it may use beside its own, as a service address or because it forwards.
+    extra_addresses: Annotated[Many[Prefix], at_most(MOST_EXTRA_ADDRESSES, "node")] | None = None
 
     def __post_init__(self) -> None:
         if self.cpu is None and self.flavor is None:
@@ -77,35 +86,63 @@ class VirtualLink:
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
+class VirtualLan:
+    """Each member may send `bandwidth` in all to the others, and receive as much from them."""
+
+    id: Name
+    nodes: Annotated[Many[Name], at_most(MOST_NODES, "LAN")]
+    bandwidth: Bandwidth
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _refuse_terms_of_links(cls, document: object) -> object:
+        for field in ("max_latency", "protected") if isinstance(document, Mapping) else ():
+            if field in document:  # type: ignore[operator]
+                cause = "a LAN cannot honour this; add a link for each pair that needs it"
+                raise InvalidInput(cause, (field,))
+        return document
+
+    def __post_init__(self) -> None:
+        if not self.nodes:
+            raise InvalidInput("must hold at least one node", ("nodes",))
+
+
+@dataclass(frozen=True, kw_only=True, config=STRICT)
 class Request:
-    """Without a lifetime, the network stays until it is deleted."""
+    """Without a lifetime, the network stays until it is deleted.
+
+    Nodes may have a count. All that places or runs a request takes it `written_out`.
+    """
 
     name: Name | None = None
     lifetime: Duration | None = None
     colocate: bool | None = None  # nodes may share a host
     evacuate: bool | None = None  # nodes on a dead host are rebuilt elsewhere, without their disks
     cidr: Cidr | None = None  # from which its VMs get their addresses
+    ipv6: bool | None = None  # they also get one of a unique local /64
     nodes: Annotated[Many[VirtualNode], at_most(MOST_NODES, "request")]
     links: Annotated[Many[VirtualLink], at_most(MOST_LINKS, "request")] = ()
+    lans: Annotated[Many[VirtualLan], at_most(MOST_LANS, "request")] = ()
 
     def __post_init__(self) -> None:
         if not self.nodes:
             raise InvalidInput("must hold at least one node", ("nodes",))
-        require_ends(self.links, require_unique((node.id for node in self.nodes), "nodes"))
-        first: dict[frozenset[str], int] = {}
-        for index, link in enumerate(self.links):
-            earlier = first.setdefault(frozenset((link.source, link.target)), index)
-            if earlier != index:
-                cause = (
-                    f"duplicate link: links[{earlier}] already joins {link.source!r} and"
-                    f" {link.target!r}, in both directions"
-                )
-                raise InvalidInput(cause, ("links", index))
+        known = names.meanings(self.nodes, MOST_NODES)
+        require_ends(self.links, set(known))
+        names.require_distinct_pairs(self.links, known, MOST_LINKS)
+        names.require_members(self.lans, known, MOST_MEMBERS)
+        for index, node in enumerate(() if self.ipv6 else self.nodes):
+            for position, extra in enumerate(node.extra_addresses or ()):
+                if ipaddress.ip_network(extra).version == 6:
+                    place = "nodes", index, "extra_addresses", position
+                    raise InvalidInput("is IPv6, so the request needs ipv6: true", place)
 
     @property
     def constraints(self) -> set[str]:
         """What it asks of an algorithm beyond capacity and the choice of hosts for each node."""
         found = {"colocate"} if self.colocate else set()
+        if self.lans:
+            found.add("lans")
         for link in self.links:
             if link.max_latency is not None:
                 found.add("max_latency")
@@ -115,8 +152,46 @@ class Request:
 
     @property
     def kbits(self) -> int:
-        """The sum of its links, in kbit/s."""
-        return sum(milli(link.bandwidth) for link in self.links)
+        """The sum of its links and LANs, in kbit/s.
+
+        A LAN counts half for each member, so that one of two counts as a link does.
+        """
+        shares = (milli(lan.bandwidth) * len(lan.nodes) // 2 for lan in self.lans)
+        return sum(milli(link.bandwidth) for link in self.links) + sum(shares)
+
+
+def written_out(request: Request) -> Request:
+    """The same with a node for each VM, and its links and LANs between those."""
+    return _without_counts(request) if any(node.count for node in request.nodes) else request
+
+
+@remembered
+def _without_counts(request: Request) -> Request:
+    known, replace = names.meanings(request.nodes, MOST_NODES), dataclasses.replace
+    nodes = (replace(node, id=each, count=None) for node in request.nodes for each in known[node.id])
+    links = (
+        replace(link, source=source, target=target)
+        for link in request.links
+        for source, target in names.pairs_of(link, known)
+    )
+    lans = (
+        replace(lan, nodes=tuple(each for name in lan.nodes for each in known[name]))
+        for lan in request.lans
+    )
+    return replace(request, nodes=tuple(nodes), links=tuple(links), lans=tuple(lans))
+
+
+@remembered
+def peers_of(request: Request) -> Mapping[str, frozenset[str]]:
+    """By node, those that a link or a LAN joins it to."""
+    peers: dict[str, set[str]] = {node.id: set() for node in request.nodes}
+    for link in request.links:
+        peers[link.source].add(link.target)
+        peers[link.target].add(link.source)
+    for lan in request.lans:
+        for node in lan.nodes:
+            peers[node].update(lan.nodes)
+    return {node: frozenset(its - {node}) for node, its in peers.items()}
 
 
 def makeup(node: VirtualNode) -> Makeup:
@@ -131,10 +206,11 @@ class Totals(NamedTuple):
     cpu: int = 0
     ram: int = 0
     nodes: int = 0
-    links: int = 0
+    links: int = 0  # and members of LANs
 
 
 @remembered
 def totals(request: Request) -> Totals:
     cpu, ram = (sum(milli(getattr(n, r) or 0) for n in request.nodes) for r in ("cpu", "ram"))
-    return Totals(1, request.kbits, cpu, ram, len(request.nodes), len(request.links))
+    links = len(request.links) + sum(len(lan.nodes) for lan in request.lans)
+    return Totals(1, request.kbits, cpu, ram, len(request.nodes), links)

@@ -21,6 +21,7 @@ class Vm:
 
     mac: str
     address: str
+    address6: str | None = None
     serial: int
     state: VmState = VmState.PLANNED
     server_id: str | None = None
@@ -86,6 +87,8 @@ class Server:
     # Of the network's port that it is attached to.
     mac: str | None = None
     address: str | None = None
+    address6: str | None = None
+    extra_addresses: tuple[str, ...] = ()
     port: PortState | None = None  # which not every survey looks at
     # What it takes to adopt it.
     node: str | None = None

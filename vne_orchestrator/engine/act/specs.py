@@ -1,14 +1,17 @@
 """What the compute driver is to do for a network, given the states of its VMs."""
 
+import dataclasses
 import functools
 import threading
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from vne_orchestrator.compute.driver import ComputeDriver, Host, LinkSpec, NetworkSpec, VmSpec
+from vne_orchestrator.compute.driver import ComputeDriver, Host, LanSpec, LinkSpec, NetworkSpec, Peer, VmSpec
 from vne_orchestrator.engine.act.jobs import Task, Work
 from vne_orchestrator.engine.decide.relocation import migrating
 from vne_orchestrator.model.network import Network, Placement
-from vne_orchestrator.model.vm import VmState
+from vne_orchestrator.model.request import MOST_EXTRA_ADDRESSES, Request, VirtualNode, peers_of, written_out
+from vne_orchestrator.model.vm import Vm, VmState
 
 
 def spec_of(network: Network, boot: Collection[int] = ()) -> NetworkSpec:
@@ -22,41 +25,87 @@ def spec_of(network: Network, boot: Collection[int] = ()) -> NetworkSpec:
         staged = network.stage.placement
         vms, hosts = {**staged.vms, **vms}, {**staged.embedding.nodes, **hosts}
         requests.append(network.update.sized)
-    nodes = {node.id: node for request in requests for node in request.nodes}
-    rates: dict[str, dict[str, float]] = {node: {} for node in nodes}
-    for link in (link for request in requests for link in request.links):
-        for near, far in ((link.source, link.target), (link.target, link.source)):
-            rates[near][far] = max(rates[near].get(far, 0), link.bandwidth)
-    orders = filter(None, (network.order, network.update))
-    disks = {node.id: node.disk or 0 for order in orders for node in order.asked.nodes}
-    links = {
-        name: tuple(
-            LinkSpec(vms[peer], rate, hosts[peer] == hosts[name]) for peer, rate in its.items()
+    nodes = _nodes(requests)
+    links = _links(requests, vms, hosts)
+    lans = _lans(requests, vms, hosts)
+    peers = [Peer(name, vms[name], node.extra_addresses or ()) for name, node in nodes.items()]
+    asked = (written_out(order.asked) for order in (network.order, network.update) if order)
+    disks = {node.id: node.disk or 0 for request in asked for node in request.nodes}
+
+    def vm_spec(name: str) -> VmSpec:
+        joined = frozenset().union(*(peers_of(request).get(name, ()) for request in requests))
+        leaving_host = sum(each.rate for each in links[name] if not each.is_inner)
+        leaving_host += sum(each.rate for each in lans[name]) - network.inner_lan_rates.get(name, 0)
+        return VmSpec(
+            node=nodes[name],
+            vm=vms[name],
+            host=hosts[name],
+            boot=vms[name].serial in boot and not vms[name].has_run,
+            rate=leaving_host + network.allowance(name),
+            links=tuple(links[name]),
+            lans=tuple(lans[name]),
+            joined=tuple(peer for peer in peers if peer.node in joined),
+            asked_disk=disks[name],
+            owner=network.key_owners.get(name),
         )
-        for name, its in rates.items()
-    }
+
     return NetworkSpec(
         id=network.id,
         name=network.name,
         owner=network.owner,
         vlan=placement.vlan,
         cidr=placement.cidr,
+        cidr6=placement.cidr6,
         colocate=bool(network.request.colocate),
-        vms=tuple(
-            VmSpec(
-                node=node,
-                vm=vms[name],
-                host=hosts[name],
-                boot=vms[name].serial in boot and not vms[name].has_run,
-                rate=sum(each.rate for each in links[name] if not each.is_inner)
-                + network.allowance(name),
-                links=links[name],
-                asked_disk=disks[name],
-                owner=network.key_owners.get(name),
-            )
-            for name, node in nodes.items()
-        ),
+        vms=tuple(map(vm_spec, nodes)),
     )
+
+
+def _nodes(requests: list[Request]) -> dict[str, VirtualNode]:
+    """Each keeps the addresses that it has, for as long as a port may have that many."""
+    nodes: dict[str, VirtualNode] = {}
+    for node in (node for request in requests for node in request.nodes):
+        if node.id in nodes and (before := nodes[node.id].extra_addresses):
+            both = tuple(dict.fromkeys((*before, *(node.extra_addresses or ()))))
+            node = dataclasses.replace(node, extra_addresses=both[:MOST_EXTRA_ADDRESSES])
+        nodes[node.id] = node
+    return nodes
+
+
+def _links(
+    requests: list[Request], vms: Mapping[str, Vm], hosts: Mapping[str, str]
+) -> dict[str, list[LinkSpec]]:
+    rates: dict[str, dict[str, float]] = {node: {} for node in vms}
+    for link in (link for request in requests for link in request.links):
+        for near, far in ((link.source, link.target), (link.target, link.source)):
+            rates[near][far] = max(rates[near].get(far, 0), link.bandwidth)
+    return {
+        name: [LinkSpec(vms[peer], rate, hosts[peer] == hosts[name]) for peer, rate in its.items()]
+        for name, its in rates.items()
+    }
+
+
+def _lans(
+    requests: list[Request], vms: Mapping[str, Vm], hosts: Mapping[str, str]
+) -> dict[str, list[LanSpec]]:
+    """A pair's link carries it, and otherwise the first LAN that has both."""
+    rates: dict[str, float] = {}
+    members: dict[str, dict[str, None]] = defaultdict(dict)
+    for lan in (lan for request in requests for lan in request.lans):
+        rates[lan.id] = max(rates.get(lan.id, 0), lan.bandwidth)
+        members[lan.id] |= dict.fromkeys(lan.nodes)
+    carried = {node: {node} for node in vms}
+    for link in (link for request in requests for link in request.links):
+        carried[link.source].add(link.target)
+        carried[link.target].add(link.source)
+    specs: dict[str, list[LanSpec]] = {node: [] for node in vms}
+    for name, nodes in members.items():
+        is_inner = len({hosts[node] for node in nodes}) == 1
+        for node in nodes:
+            peers = tuple(vms[peer] for peer in nodes if peer not in carried[node])
+            specs[node].append(LanSpec(peers, rates[name], is_inner))
+            carried[node].update(nodes)
+    return specs
 
 
 def building(network: Network, hosts: Mapping[str, Host]) -> Iterator[Work]:

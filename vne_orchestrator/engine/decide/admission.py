@@ -181,7 +181,7 @@ class Admission:
         if not draft.has_room(more, embedding.nodes.values()):
             return False
         placement = self._pools.allocate(
-            draft, network, embedding, self.foreign_vlans | self._refused_vlans
+            draft, network, network.request, embedding, self.foreign_vlans | self._refused_vlans
         )
         if isinstance(placement, Reason):
             self._hold_or_refuse(draft, network, placement, batch)

@@ -9,8 +9,11 @@ from dataclasses import dataclass
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.observe.books import bits
 from vne_orchestrator.model.embedding import NEVER, NOT_NOW, Embedding, Reason
-from vne_orchestrator.model.network import Network, Placement
+from vne_orchestrator.model.network import LanIds, Network, Placement
+from vne_orchestrator.model.request import Request
 from vne_orchestrator.model.vm import SPARE_ADDRESSES, Vm
+
+_LARGEST_SET_APART = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,10 +26,11 @@ class Pools:
         self,
         draft: Draft,
         network: Network,
+        request: Request,
         embedding: Embedding,
         foreign_vlans: frozenset[int] = frozenset(),
     ) -> Placement | Reason:
-        """Nodes and links that the network has, or that its update is building, keep theirs."""
+        """Nodes, links and LANs that the network has, or that its update is building, keep theirs."""
         before = network.placement
         earlier = [each for each in (network.stage and network.stage.placement, before) if each]
         vlan = before.vlan if before else self.free_vlan(draft, foreign_vlans)
@@ -40,19 +44,22 @@ class Pools:
             for route, pair in zip(placement.embedding.links, placement.rule_ids, strict=True)
         }
         new_links = [link for link in links if link not in ids]
-        ids |= zip(new_links, self.free_rule_ids(draft), strict=False)
-        if any(link not in ids for link in new_links):
+        ids |= zip(new_links, free := self.free_rule_ids(draft), strict=False)
+        lan_ids = _lan_ids(request, earlier, free)
+        if lan_ids is None or any(link not in ids for link in new_links):
             return Reason("no_rule_ids", f"all {len(self.rule_ids)} rule ids are in use", NOT_NOW)
 
-        cidr = before.cidr if before else network.request.cidr or self.subnet
+        cidr = before.cidr if before else request.cidr or self.subnet
+        cidr6 = before.cidr6 if before else unique_local(network.id) if request.ipv6 else None
         vms = {node: vm for placement in earlier for node, vm in placement.vms.items()}
         taken = {vm.address for vm in (*vms.values(), *(each.vm for each in network.leaving))}
         for item in draft.books.set_aside.values():
             if item.network_id == network.id:
                 taken.update(server.address or "" for server in item.servers)
+        taken.update(_service_addresses(request, cidr))
         serials = itertools.count(before.next_serial if before else 1)
         new_nodes = [node for node in embedding.nodes if node not in vms]
-        vms |= zip(new_nodes, _new_vms(network.id, cidr, taken, serials), strict=False)
+        vms |= zip(new_nodes, _new_vms(network.id, cidr, cidr6, taken, serials), strict=False)
         if any(node not in vms for node in new_nodes):
             outlook = NOT_NOW if before else NEVER
             return Reason("no_address", f"{cidr} is too small for {len(embedding.nodes)}", outlook)
@@ -61,8 +68,10 @@ class Pools:
             embedding=embedding,
             vlan=vlan,
             cidr=cidr,
+            cidr6=cidr6,
             vms={node: vms[node] for node in embedding.nodes},
             rule_ids=tuple(ids[link] for link in links),
+            lan_ids=lan_ids,
             next_serial=next(serials),
         )
 
@@ -83,7 +92,44 @@ def _gaps(pool: range, taken: int) -> Iterator[int]:
     yield from range(max(number, len(digits)), pool.stop)
 
 
-def _new_vms(network_id: str, cidr: str, taken: set[str], serials: Iterator[int]) -> Iterator[Vm]:
+def _lan_ids(
+    request: Request, earlier: list[Placement], free: Iterator[tuple[int, int]]
+) -> dict[str, LanIds] | None:
+    """None if they run out. A new LAN takes no slot that the rules of an old one still have."""
+    known = [(name, ids) for placement in earlier for name, ids in placement.lan_ids.items()]
+    used = {ids.slot for _, ids in known}
+    slots, found = (slot for slot in itertools.count() if slot not in used), {}
+    try:
+        for lan in request.lans:
+            its = [ids for name, ids in known if name == lan.id]
+            had = {node: pair for ids in its for node, pair in ids.members.items()}
+            found[lan.id] = LanIds(
+                slot=its[-1].slot if its else next(slots),
+                own=its[-1].own if its else next(free),
+                members={node: had.get(node) or next(free) for node in lan.nodes},
+            )
+    except StopIteration:
+        return None
+    return found
+
+
+def unique_local(network_id: str) -> str:
+    """A /64 with a global id from a hash, as RFC 4193 asks."""
+    digest = hashlib.blake2b(network_id.encode(), digest_size=5).digest()
+    return str(ipaddress.IPv6Network((b"\xfd" + digest + bytes(10), 64)))
+
+
+def _service_addresses(request: Request, cidr: str) -> Iterator[str]:
+    """Extra addresses within the subnet, which no VM gets as its own. A large prefix is a route."""
+    subnet = ipaddress.IPv4Network(cidr)
+    for extra in {each for node in request.nodes for each in node.extra_addresses or ()}:
+        prefix = ipaddress.ip_network(extra)
+        is_small = prefix.num_addresses < min(subnet.num_addresses, _LARGEST_SET_APART + 1)
+        if is_small and prefix.network_address in subnet:
+            yield from map(str, prefix)
+
+
+def _new_vms(network_id: str, cidr: str, cidr6: str | None, taken: set[str], serials: Iterator[int]) -> Iterator[Vm]:
     """A MAC address is 40 bits of a hash. It tells a tenant nothing about the fabric, and does not
     pass to the next node that gets the same address.
 
@@ -101,4 +147,7 @@ def _new_vms(network_id: str, cidr: str, taken: set[str], serials: Iterator[int]
             return
         taken.add(address)
         digest = hashlib.blake2b(f"{network_id} {serial}".encode(), digest_size=5).digest()
-        yield Vm(mac=(b"\x06" + digest).hex(":"), address=address, serial=serial)
+        number = int(ipaddress.IPv4Address(address)) - int(first) + 1
+        address6 = cidr6 and str(ipaddress.IPv6Network(cidr6)[number])
+        mac = (b"\x06" + digest).hex(":")
+        yield Vm(mac=mac, address=address, address6=address6, serial=serial)

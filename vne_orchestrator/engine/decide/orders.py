@@ -1,13 +1,16 @@
 """The request that replaces a network's own: what may change, and what does."""
 
 import dataclasses
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 
 from vne_orchestrator.model.errors import InvalidInput
+from vne_orchestrator.model.names import ids_of
 from vne_orchestrator.model.network import Network, Order
-from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
+from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode, written_out
 
-_ALL_FIELDS = tuple(field.name for field in dataclasses.fields(VirtualNode))
+_FREE_FIELDS = ("count", "extra_addresses")
+_FIXED_FIELDS = tuple(f.name for f in dataclasses.fields(VirtualNode) if f.name not in _FREE_FIELDS)
 _SEEN_FIELDS = ("cpu", "ram", "disk", "host")
 
 
@@ -15,11 +18,12 @@ def next_order(
     network: Network, asked: Request, size: Callable[[Request], Request], now: float
 ) -> Order:
     """Raises InvalidInput for what cannot change. Only new and adopted nodes go through `size`."""
-    before = network.order.asked
+    before = written_out(network.order.asked)
     if asked.name not in (None, network.name):
         raise InvalidInput(f"cannot change; the network is called {network.name!r}", ("name",))
-    if bool(asked.colocate) != bool(before.colocate):
-        raise InvalidInput("cannot change on a network that exists", ("colocate",))
+    for field in ("colocate", "ipv6"):
+        if bool(getattr(asked, field)) != bool(getattr(before, field)):
+            raise InvalidInput("cannot change on a network that exists", (field,))
     cidr = network.placed.cidr
     if asked.cidr not in (None, cidr):
         raise InvalidInput(f"cannot change; the network has {cidr}", ("cidr",))
@@ -27,31 +31,44 @@ def next_order(
     if is_new and (network.started_at or now) + (asked.lifetime or 0) <= now:
         raise InvalidInput("has already passed; it counts from the admission", ("lifetime",))
     known = {n.id: (n, sized) for n, sized in zip(before.nodes, network.request.nodes, strict=True)}
-    nodes = []
-    for index, node in enumerate(asked.nodes):
-        old, sized = known.get(node.id, (None, None))
-        if old and sized and (node == old or node.id not in network.order.adopted):
-            _require_same(old, node, index, _ALL_FIELDS)
-            nodes.append(sized)
-            continue
+
+    @functools.cache
+    def size_of(index: int) -> VirtualNode:
         try:
-            nodes += size(Request(nodes=(node,), cidr=cidr)).nodes
+            return size(Request(nodes=(asked.nodes[index],), cidr=cidr, ipv6=asked.ipv6)).nodes[0]
         except InvalidInput as error:
             raise InvalidInput(error.cause, ("nodes", index, *error.location[2:])) from None
+
+    whole, nodes = written_out(asked), []
+    indexes = (index for index, node in enumerate(asked.nodes) for _ in ids_of(node))
+    for index, node in zip(indexes, whole.nodes, strict=True):
+        old, sized = known.get(node.id, (None, None))
+        if old and sized and (node == old or node.id not in network.order.adopted):
+            _require_same(old, node, index, _FIXED_FIELDS)
+            nodes.append(dataclasses.replace(sized, extra_addresses=node.extra_addresses))
+            continue
+        nodes.append(dataclasses.replace(size_of(index), id=node.id, count=None))
         if sized:  # any description of the VM that runs will do
             host = node.host and network.placed.embedding.nodes[node.id]
             _require_same(dataclasses.replace(sized, host=host), nodes[-1], index, _SEEN_FIELDS)
+    as_before = {node.id for node in whole.nodes if (node,) == known.get(node.id, ())[:1]}
+    return Order(
+        asked=_in_line(asked, network.order.asked, network.name),
+        sized=_in_line(dataclasses.replace(whole, nodes=tuple(nodes)), network.request, network.name),
+        adopted=tuple(node for node in network.order.adopted if node in as_before),
+    )
+
+
+def _in_line(request: Request, before: Request, name: str) -> Request:
+    """With the network's name, and each link's ends in the order that they had."""
     ends = {(link.source, link.target) for link in before.links}
     links = tuple(
         dataclasses.replace(link, source=link.target, target=link.source)
         if (link.target, link.source) in ends
         else link
-        for link in asked.links
+        for link in request.links
     )
-    asked = dataclasses.replace(asked, name=network.name, links=links)
-    as_before = {node.id for node in asked.nodes if (node,) == known.get(node.id, ())[:1]}
-    adopted = tuple(node for node in network.order.adopted if node in as_before)
-    return Order(asked=asked, sized=dataclasses.replace(asked, nodes=tuple(nodes)), adopted=adopted)
+    return dataclasses.replace(request, name=name, links=links)
 
 
 def _require_same(
@@ -65,7 +82,7 @@ def _require_same(
 
 def same_shape(one: Request, other: Request) -> bool:
     """Whether they differ at most in terms, which take effect with nothing built."""
-    return (one.nodes, one.links) == (other.nodes, other.links)
+    return (one.nodes, one.links, one.lans) == (other.nodes, other.links, other.lans)
 
 
 def differences(before: Request, after: Request) -> list[str]:
@@ -83,7 +100,24 @@ def differences(before: Request, after: Request) -> list[str]:
     for name in filter(old_links.__contains__, new_links):
         fields = ("bandwidth", "max_latency", "protected")
         found += [f"link {name}: {c}" for c in _changed(old_links[name], new_links[name], fields)]
-    return found + _changed(before, after, ("lifetime", "evacuate"))
+    extras = {node.id: node.extra_addresses or () for node in before.nodes}
+    for node in after.nodes:
+        if extras.get(node.id, now := node.extra_addresses or ()) != now:
+            found.append(f"node {node.id}: extra_addresses {', '.join(now) or 'none'}")
+    return [*found, *_lan_changes(before, after), *_changed(before, after, ("lifetime", "evacuate"))]
+
+
+def _lan_changes(before: Request, after: Request) -> Iterator[str]:
+    old, new = ({lan.id: lan for lan in request.lans} for request in (before, after))
+    yield from (f"add LAN {name}" for name in new if name not in old)
+    yield from (f"remove LAN {name}" for name in old if name not in new)
+    for name in (both := [name for name in new if name in old]):
+        changes = [f"add {node}" for node in new[name].nodes if node not in old[name].nodes]
+        changes += [f"remove {node}" for node in old[name].nodes if node not in new[name].nodes]
+        changes += _changed(old[name], new[name], ("bandwidth",))
+        yield from (f"LAN {name}: {change}" for change in changes)
+    if both != [name for name in old if name in new]:
+        yield "the LANs are in another order"
 
 
 def _changed(before: object, after: object, fields: tuple[str, ...]) -> list[str]:

@@ -145,7 +145,7 @@ def renewed(
 
 
 def successor(vm: Vm, serial: int) -> Vm:
-    return Vm(mac=vm.mac, address=vm.address, serial=serial)
+    return Vm(mac=vm.mac, address=vm.address, address6=vm.address6, serial=serial)
 
 
 def departures(

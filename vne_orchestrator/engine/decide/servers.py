@@ -8,7 +8,7 @@ from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.network import Network, Order
 from vne_orchestrator.model.quantities import HOST_RESOURCES
-from vne_orchestrator.model.request import Request
+from vne_orchestrator.model.request import Request, peers_of
 from vne_orchestrator.model.vm import PortState, Server, VmState, Warrant
 
 
@@ -55,22 +55,13 @@ def _check_port(draft: Draft, network: Network, node: str, port: PortState) -> N
     """What is ours is set up again. A port that someone has disabled or detached is left so."""
     vm, fault, is_miswired = network.placed.vms[node], port.fault, port.is_miswired
     if not fault and port.admits is not None and network.placed.cidr not in port.admits:
-        peers = (network.placed.vms[peer] for peer in _peers(network.request)[node])
+        peers = (network.placed.vms[peer] for peer in peers_of(network.request)[node])
         if any(f"{peer.address}/32" not in port.admits for peer in peers):
             fault, is_miswired = "has a security group that does not admit its peers", True
     if is_miswired or fault != vm.port_fault:
         draft.change_vms(network, [node], port_fault=fault, wired=not is_miswired)
     if is_miswired and not (fault and fault == vm.port_fault):
         draft.note(network, "port_drifted", f"the port of {node} is set up again")
-
-
-@remembered
-def _peers(request: Request) -> dict[str, list[str]]:
-    peers: dict[str, list[str]] = {node.id: [] for node in request.nodes}
-    for link in request.links:
-        peers[link.source].append(link.target)
-        peers[link.target].append(link.source)
-    return peers
 
 
 @remembered

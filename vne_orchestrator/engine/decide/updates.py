@@ -87,7 +87,7 @@ class Updates:
         if not network.stage and any(host.up is None for host in draft.view.hosts.values()):
             # After a restore, a cell that is down may hide servers that have the next serials.
             network = draft.place(network, next_serial=network.placed.next_serial + _MANY_SERIALS)
-        plan = self._pools.allocate(draft, network, embedding)
+        plan = self._pools.allocate(draft, network, _update(network).sized, embedding)
         if isinstance(plan, Reason):
             roll_back(draft, network, plan)
             return True
