@@ -18,6 +18,8 @@ COOKIE_MASK = 0xFFFF << 48
 PROBE_COOKIE = 0x564D << 48
 MARK_COOKIE = 0x564C << 48
 _LOCAL_EXPERIMENTS = 0x88B5  # an ethertype
+_SET_FIELDS = ("eth_dst", "metadata", "reg0")
+_SAME_PORT = 0xFFF8  # OFPP_IN_PORT, in the 16 bits of Open vSwitch's own actions
 _WHOLE_COOKIE = 2**64 - 1
 _METER_FLAGS = {  # by whether it counts frames
     False: ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS,
@@ -151,6 +153,10 @@ def _action(text: str) -> Any:
             return parser.OFPActionSetQueue(int(queue))
         case ["set_eth_dst", address]:
             return parser.OFPActionSetField(eth_dst=address)
+        case ["set_metadata" | "set_reg0" as kind, number]:
+            return parser.OFPActionSetField(**{kind.removeprefix("set_"): int(number)})
+        case ["resubmit", table]:
+            return parser.NXActionResubmitTable(table_id=int(table))
     raise ValueError(f"unknown action {text!r}")
 
 
@@ -161,8 +167,10 @@ def _action_text(action: Any) -> str:
         return f"group:{action.group_id}"
     if isinstance(action, parser.OFPActionSetQueue):
         return f"set_queue:{action.queue_id}"
-    if isinstance(action, parser.OFPActionSetField) and action.key == "eth_dst":
-        return f"set_eth_dst:{action.value}"
+    if isinstance(action, parser.OFPActionSetField) and action.key in _SET_FIELDS:
+        return f"set_{action.key}:{action.value}"
+    if isinstance(action, parser.NXActionResubmitTable) and action.in_port == _SAME_PORT:
+        return f"resubmit:{action.table_id}"
     return f"other:{type(action).__name__}"
 
 

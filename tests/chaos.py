@@ -49,6 +49,7 @@ class Chaos:
         nodes = [self._node(f"v{n}", client) for n in range(draw.randint(1, 4))]
         request = self._request(f"n{next(self._names)}", nodes, [], draw.random() < 0.2)
         request["cidr"] = "192.168.77.0/26" if draw.random() < 0.1 else None
+        request["ipv6"] = draw.random() < 0.1 or None
         now = self._subject.now()
         if network := self._attempt(client.create_network, request):
             self._disks.acknowledged(network["id"], request, now)
@@ -64,10 +65,16 @@ class Chaos:
             nodes = [node for node in before["nodes"] if draw.random() < 0.8]
             if not nodes or draw.random() < 0.8:
                 nodes.append(self._node(f"w{next(self._names)}", self._client))
+            nodes = [n | {"count": draw.randint(1, 3)} if "count" in n else n for n in nodes]
             links = [link for link in before["links"] if draw.random() < 0.6]
-            self._update(
-                network, self._request(network["name"], nodes, links, before.get("colocate"))
-            )
+            request = self._request(network["name"], nodes, links, before.get("colocate"))
+            ids = {node["id"] for node in nodes}
+            for lan in before.get("lans", ()):
+                members = [node for node in lan["nodes"] if node in ids]
+                if members and draw.random() < 0.6:
+                    others = [other for other in request["lans"] if other["id"] != lan["id"]]
+                    request["lans"] = [lan | {"nodes": members}, *others]
+            self._update(network, request | {"ipv6": before.get("ipv6")})
 
     def change_terms(self, draw):
         if networks := self._client.networks(all_projects=True):
@@ -119,6 +126,7 @@ class Chaos:
             else:
                 request = network["request"]
                 self.fields.update(request, *request["nodes"], *request["links"])
+                self.fields.update(*request.get("lans", ()))
                 self._disks.delivered |= {vm["server_id"] for vm in network["vms"].values()}
 
     def _sort_out(self):
@@ -159,7 +167,11 @@ class Chaos:
         for field, values in self._subject.node_fields.items():
             if draw.random() < 0.1:
                 node[field] = draw.choice(values)
-        if client is self._client and draw.random() < 0.1:
+        if draw.random() < 0.1:
+            node["extra_addresses"] = [draw.choice(("192.168.77.40", "0.0.0.0/0"))]
+        if draw.random() < 0.1:
+            node["count"] = 2
+        elif client is self._client and draw.random() < 0.1:
             node["host"] = draw.choice(self._subject.hosts)
         return node
 
@@ -179,6 +191,16 @@ class Chaos:
                 terms |= {"max_latency": draw.choice((2, 4, 8))} if draw.random() < 0.2 else {}
                 links += document({}, [(*ends, draw.choice((0.5, 5, 20, 35)), terms)])["links"]
         request = {"name": name, "nodes": nodes, "links": links, "colocate": colocate or None}
+        ids = [node["id"] for node in nodes]
+        request["lans"] = [
+            {
+                "id": lan,
+                "nodes": draw.sample(ids, draw.randint(min(len(ids), 2), len(ids))),
+                "bandwidth": draw.choice((0, 0.5, 5, 20)),
+            }
+            for lan in ("front", "back")
+            if draw.random() < 0.25
+        ]
         return request | self._terms()
 
     def _attempt(self, call, *arguments, **options):

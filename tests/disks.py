@@ -5,6 +5,8 @@ It knows only what users were told and what was done to the hosts, and nothing o
 
 from collections import Counter
 
+from tests.invariants import request_of
+
 
 class Disks:
     def __init__(self, hold_down):
@@ -22,8 +24,8 @@ class Disks:
     def acknowledged(self, network_id, request, now, before=None):
         self._starts.setdefault(network_id, now)
         self._lifetimes[network_id] = request.get("lifetime")
-        kept = {node["id"] for node in request["nodes"]}
-        nodes = before["nodes"] if before else ()
+        kept = {node["id"] for node in request_of({"request": request})["nodes"]}
+        nodes = request_of({"request": before})["nodes"] if before else ()
         self._left_out |= {(network_id, node["id"]) for node in nodes if node["id"] not in kept}
         if request.get("evacuate"):
             self._may_evacuate.add(network_id)

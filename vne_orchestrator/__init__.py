@@ -13,7 +13,15 @@ if TYPE_CHECKING:
     from vne_orchestrator.formats.files import load_request, load_substrate
     from vne_orchestrator.formats.traces import load_trace
     from vne_orchestrator.library import embed, simulate
-    from vne_orchestrator.model.embedding import Branch, Decision, Embedding, Path, Reason, Route, Tree
+    from vne_orchestrator.model.embedding import (
+        Branch,
+        Decision,
+        Embedding,
+        Path,
+        Reason,
+        Route,
+        Tree,
+    )
     from vne_orchestrator.model.errors import InvalidInput
     from vne_orchestrator.model.request import Request, VirtualLan, VirtualLink, VirtualNode
     from vne_orchestrator.model.substrate import Substrate, SubstrateLink, SubstrateNode

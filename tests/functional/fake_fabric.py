@@ -2,8 +2,8 @@
 
 from ryu_apps import topology as discovery
 from ryu_apps.roll_call import Witness
-from vne_orchestrator.fabric.builder import booking_behind
 from vne_orchestrator.fabric.controller import ControllerError, FabricTaken, SwitchRefused
+from vne_orchestrator.fabric.enforcement import booking_behind
 from vne_orchestrator.fabric.rules import FRAME_METERS, Flow
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.model.errors import Deposed
@@ -171,38 +171,44 @@ class FakeFabric:
             yield nodes, rates, frame["eth_dst"]
             return
         arrival = ends[ends[0] == plug]
-        nodes, rates, numbers = [*nodes, arrival.node], list(rates), []
-        if arrival.node in self.tables:
-            frame, numbers = self._forward(arrival, frame, rates)
-        for number in numbers or [None]:
-            yield from self._travel(self._plug(arrival.node, number), frame, nodes, rates)
+        nodes = [*nodes, arrival.node]
+        outputs = self._forward(arrival, frame) if arrival.node in self.tables else []
+        for outlet, copy, more in outputs or [(None, frame, [])]:
+            yield from self._travel(outlet, copy, nodes, [*rates, *more])
 
-    def _forward(self, arrival, frame, rates):
-        table, frame = self.tables[arrival.node], frame | {"in_port": self.numbers[arrival]}
-        actions, numbers = _actions(table, 0, frame), []
-        while actions:
-            kind, _, value = actions.pop(0).partition(":")
-            if kind == "meter":
-                if not (meter := table["meter", int(value)]).of_frames:
-                    rates.append(booking_behind(meter, ("meter", FRAME_METERS + meter.id) in table))
-            elif kind == "goto":
-                actions = _actions(table, int(value), frame)
-            elif kind == "set_queue":
-                frame["queue"] = int(value)
-            elif kind == "set_eth_dst":
-                frame["eth_dst"] = value
-            elif kind == "group":
-                buckets = table["group", int(value)].buckets
-                actions[:0] = [then for port, then in buckets if self._is_up(arrival.node, port)][
-                    :1
-                ]
-            elif kind == "in_port":
-                numbers.append(frame["in_port"])
-            elif int(value) != frame["in_port"]:
-                numbers.append(int(value))
-        for plug in filter(None, (self._plug(arrival.node, number) for number in numbers)):
-            self.on_output(plug, frame)
-        return frame, numbers
+    def _forward(self, arrival, frame):
+        """Each copy that leaves: by which plug, and the bookings of the meters that it passed."""
+        table, outputs = self.tables[arrival.node], []
+        frame = frame | {"in_port": self.numbers[arrival], "metadata": 0, "reg0": 0}
+
+        def run(actions, rates):
+            for kind, _, value in (action.partition(":") for action in actions):
+                if kind == "meter":
+                    if not (meter := table["meter", int(value)]).of_frames:
+                        has_twin = ("meter", FRAME_METERS + meter.id) in table
+                        rates = [*rates, booking_behind(meter, has_twin or len(actions) == 1)]
+                elif kind in ("goto", "resubmit"):
+                    sent = len(outputs)
+                    passed = run(_actions(table, int(value), frame), rates)
+                    rates = passed if len(outputs) == sent and int(value) else rates
+                elif kind.startswith("set_"):
+                    frame[kind.removeprefix("set_")] = value if ":" in value else int(value)
+                elif kind == "group":
+                    buckets = table["group", int(value)].buckets
+                    run(
+                        [then for port, then in buckets if self._is_up(arrival.node, port)][:1],
+                        rates,
+                    )
+                elif kind == "in_port" or int(value) != frame["in_port"]:
+                    outlet = self._plug(arrival.node, int(value or frame["in_port"]))
+                    outputs.append((outlet, dict(frame), rates))
+            return rates
+
+        run(_actions(table, 0, frame), [])
+        for outlet, copy, _ in outputs:
+            if outlet:
+                self.on_output(outlet, copy)
+        return outputs
 
     def _ask(self, questions):
         plugs = {(self._id(b.node), b.port): (a, b) for a, b in self.cables}
@@ -214,9 +220,9 @@ class FakeFabric:
     def _trace(self, probe):
         plug = self._plug(self.names[probe.dpid], probe.port)
         frame = {"vlan_vid": 0x1000 | probe.vlan, "eth_src": probe.source}
-        frame, numbers = self._forward(plug, frame | {"eth_dst": probe.destination}, [])
-        plugs = [self._plug(plug.node, number) for number in numbers or [None]]
-        nodes, _, _ = list(self._travel(plugs[-1], frame, [plug.node], []))[-1]
+        frame["eth_dst"] = probe.destination
+        outlet, frame, _ = (self._forward(plug, frame) or [(None, frame, [])])[-1]
+        nodes, _, _ = list(self._travel(outlet, frame, [plug.node], []))[-1]
         seen = [self.dpids[node] for node in nodes if node in self.dpids]
         return seen, self.answers(nodes[-1], probe.destination)
 
@@ -261,8 +267,17 @@ class FakeFabric:
 
 def _actions(table, number, frame):
     flows = (rule for rule in table.values() if isinstance(rule, Flow) and rule.table == number)
-    matching = [flow for flow in flows if set(flow.match) <= frame.items()]
-    return list(max(matching).actions) if matching else []
+    matching = [flow for flow in flows if all(_matches(frame.get(f), v) for f, v in flow.match)]
+    return max(matching, key=lambda flow: flow.priority).actions if matching else ()
+
+
+def _matches(value, wanted):
+    if not isinstance(wanted, tuple):
+        return value == wanted
+    value, bits, mask = (
+        int(n.replace(":", ""), 16) if isinstance(n, str) else n for n in (value, *wanted)
+    )
+    return value & mask == bits
 
 
 def _needs(rule):

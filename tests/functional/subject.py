@@ -7,6 +7,7 @@ from collections import Counter
 
 import pytest
 
+from tests import invariants
 from tests.disks import Disks
 from tests.functional import quiet_faults
 from tests.functional.world import World
@@ -103,7 +104,7 @@ class Subject:
             (network, server)
             for network in networks
             if network["status"] == "ACTIVE"
-            for node in network["request"]["nodes"]
+            for node in invariants.request_of(network)["nodes"]
             if node.keys().isdisjoint(("host", "zone"))
             for server in cloud.servers.get(network["id"], {}).values()
             if server.id == network["vms"][node["id"]]["server_id"]
@@ -234,6 +235,8 @@ class Subject:
         world, cut = self._world, {end for ends in self._world.fabric.cut for end in ends}
         ways = [path["nodes"] for route in network["embedding"]["links"] for path in route["paths"]]
         trunks = [hop for way in ways for hop in itertools.pairwise(way[1:-1])]
+        branches = (b["nodes"] for t in network["embedding"].get("lans", ()) for b in t["branches"])
+        trunks += (tuple(ends) for ends in branches if set(ends).isdisjoint(self.hosts))
         a, b = draw.choice(trunks or [link for link in self.links if link[0] not in self.hosts])
         plugged = {host.node: plug.node for host, plug in world.fabric.cables if host not in cut}
         hosts = [host for host in self.hosts if host in plugged]

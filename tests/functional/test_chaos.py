@@ -5,9 +5,10 @@ import pytest
 from tests.chaos import Chaos
 from tests.functional.subject import Subject
 from vne_orchestrator.embedding.admission.window import ScanWindow
-from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
+from vne_orchestrator.model.request import Request, VirtualLan, VirtualLink, VirtualNode
 
-FIELDS = {f.name for kind in (Request, VirtualNode, VirtualLink) for f in dataclasses.fields(kind)}
+KINDS = Request, VirtualNode, VirtualLink, VirtualLan
+FIELDS = {f.name for kind in KINDS for f in dataclasses.fields(kind)}
 
 
 @pytest.mark.parametrize(

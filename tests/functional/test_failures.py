@@ -6,8 +6,7 @@ import pytest
 from tests.lab import path_of
 from tests.support import pair, shop, substrate
 from vne_orchestrator.compute.driver import BuildFailed
-from vne_orchestrator.fabric.builder import DROP
-from vne_orchestrator.fabric.rules import Meter
+from vne_orchestrator.fabric.rules import DROP, Meter
 from vne_orchestrator.model.errors import Deposed
 
 PROTECTED = {"protected": True}

@@ -7,7 +7,7 @@ import pytest
 from tests.lab import path_of
 from tests.support import document, pair, shop
 from vne_orchestrator import ApiError, InvalidInput
-from vne_orchestrator.fabric.builder import DROP
+from vne_orchestrator.fabric.rules import DROP
 from vne_orchestrator.model.vm import Server
 
 SPOIL = (

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 from unittest import mock
 
 import requests
@@ -29,8 +30,8 @@ from vne_orchestrator.embedding.algorithms.interface import (
 from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.engine.reconciler import Reconciler
-from vne_orchestrator.fabric.builder import DROP
 from vne_orchestrator.fabric.enforcement import Enforcement
+from vne_orchestrator.fabric.rules import DROP
 from vne_orchestrator.fabric.wiring import End
 from vne_orchestrator.formats.fabrics import generate
 from vne_orchestrator.lab.blueprint import draw
@@ -253,7 +254,7 @@ class World:
 
     def carries_all_links(self, network):
         hosts = network["embedding"]["nodes"]
-        for link in network["request"]["links"]:
+        for link in invariants.request_of(network)["links"]:
             for source, target in (
                 (link["source"], link["target"]),
                 (link["target"], link["source"]),
@@ -269,11 +270,53 @@ class World:
                         return False
         return True
 
+    def broadcast(self, network, source):
+        """The nodes that get a multicast frame, each as often as it does."""
+        vms, hosts = network["vms"], network["embedding"]["nodes"]
+        frame = {"vlan_vid": 0x1000 | network["vlan"], "eth_src": vms[source]["mac"]}
+        copies = self.fabric.copies(hosts[source], frame | {"eth_dst": "01:00:5e:00:00:12"})
+        arrivals = [
+            (way[-1], mac) for way, _, mac in copies if way[-1] in self.cloud.hosts and way[1:]
+        ]
+        homes = {(hosts[node], vm["mac"]): node for node, vm in vms.items()}
+        return sorted(homes.get(each, str(each)) for each in arrivals)
+
+    def carries_all_lans(self, network):
+        """Each pair by its first LAN, at that one's rate; and broadcasts once, to peers alone."""
+        hosts, request = network["embedding"]["nodes"], invariants.request_of(network)
+        carriers = {frozenset((link["source"], link["target"])): None for link in request["links"]}
+        for lan in request["lans"]:
+            for pair in itertools.combinations(lan["nodes"], 2):
+                carriers.setdefault(frozenset(pair), max(round(lan["bandwidth"] * 1000), 1))
+        for source in hosts:
+            away = [node for node in hosts if hosts[node] != hosts[source]]
+            peers = [node for node in away if frozenset((source, node)) in carriers]
+            if self.broadcast(network, source) != sorted(peers):
+                return False
+            for target in away:
+                nodes, rates, _ = self.send(network, source, target)
+                rate = carriers.get(frozenset((source, target)))
+                if (nodes[-1] == hosts[target]) != (target in peers) or (
+                    rate and min(rates) != rate
+                ):
+                    return False
+        return True
+
     def has_all_queues(self, network):
         """Whether each port that its frames leave by has the queue that they are put in."""
         outputs, ports = [], self.ovsdb.ports
         with mock.patch.object(self.fabric, "on_output", lambda *output: outputs.append(output)):
-            for link in network["request"]["links"]:
+            request = invariants.request_of(network)
+            for lan in request["lans"]:
+                for source, target in itertools.permutations(lan["nodes"], 2):
+                    self.send(network, source, target)
+            for plug, frame in outputs:
+                if (
+                    frame.get("queue")
+                    not in ports[End(self.fabric.dpids[plug.node], plug.port)].ours
+                ):
+                    return False
+            for link in request["links"]:
                 ends, outputs[:] = (link["source"], link["target"]), []
                 for source, target in (ends, ends[::-1]):
                     self.send(network, source, target)
@@ -288,12 +331,12 @@ class World:
         """All that ACTIVE promises, as the fakes have it."""
         hosts, full = network["embedding"]["nodes"], self.client.substrate()["links"]
         full = {link["id"] for link in full if link["used"] > link["bandwidth"]}
-        paths = (path for route in network["embedding"]["links"] for path in route["paths"])
         return (
             self.carries_all_links(network)
             and (self.has_all_queues(network) or not self.parts.ovsdbs)
             and all(self.cloud.answers(hosts[n], vm["mac"]) for n, vm in network["vms"].items())
-            and all(full.isdisjoint(path["links"]) for path in paths)
+            and full.isdisjoint(invariants.bookings_of(network))
+            and self.carries_all_lans(network)
         )
 
     def watch(self, *networks):

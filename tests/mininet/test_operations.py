@@ -9,9 +9,8 @@ import requests
 from tests.flows import Udp
 from tests.lab import PingStream, assert_rate, path_of, write_json
 from tests.support import EXAMPLES, document, eventually, pair
-from vne_orchestrator.fabric.builder import COOKIE
 from vne_orchestrator.fabric.controller import ControllerError, SwitchRefused
-from vne_orchestrator.fabric.rules import Flow
+from vne_orchestrator.fabric.rules import COOKIE, Flow
 from vne_orchestrator.formats.documents import parse_document
 from vne_orchestrator.formats.files import load
 from vne_orchestrator.model.errors import Deposed

@@ -4,9 +4,8 @@ import pytest
 
 from tests.lab import Lab
 from tests.support import eventually, pair
-from vne_orchestrator.fabric.builder import COOKIE
 from vne_orchestrator.fabric.controller import ControllerError, FabricTaken, SwitchRefused
-from vne_orchestrator.fabric.rules import Flow
+from vne_orchestrator.fabric.rules import COOKIE, Flow
 from vne_orchestrator.model.errors import Deposed
 
 OURS, STRANGER = "0123456789abcdef" * 2, "f0" * 16

@@ -221,10 +221,14 @@ class Verification(TypedDict):
 
 
 class Direction(TypedDict):
-    """Rates are Mbit/s. Drops are by meters unless they name queues. Null where there is none."""
+    """Rates are Mbit/s. Drops are by meters unless they name queues. Null where there is none.
+
+    With `lan`, one end is a member and the other is that LAN.
+    """
 
     source: str
     target: str
+    lan: NotRequired[str]
     reserved: float
     rate: float | None
     drop_rate: float | None

@@ -73,15 +73,16 @@ class Embed(Show):
                 seed=args.seed,
             )
         except InvalidInput as error:
-            if error.location[:1] in (("nodes",), ("links",)):
+            if error.location[:1] in (("nodes",), ("links",), ("lans",)):
                 error.source = args.request
             raise
         if args.draw:
             from vne_orchestrator.drawing.picture import draw
             from vne_orchestrator.formats.output import replacing
+            from vne_orchestrator.model.request import written_out
 
             with replacing(args.draw) as file:
-                draw(substrate, request, decision, file, args.draw.suffix[1:].lower())
+                draw(substrate, written_out(request), decision, file, args.draw.suffix[1:].lower())
         if not decision.accepted:
             self.status = FAILED
         return decision.to_document()

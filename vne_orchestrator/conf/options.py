@@ -90,6 +90,12 @@ FABRIC = [
         " gap and VLAN tag. With 0, frames are not counted, and small ones can take more than was"
         " booked.",
     ),
+    cfg.BoolOpt(
+        "broadcast",
+        default=True,
+        help="Carry broadcast and multicast on links, which IPv6 also needs. That takes the"
+        " resubmit action of Open vSwitch, as LANs do. Turn it off for switches that lack it.",
+    ),
     cfg.IntOpt(
         "mtu",
         min=576,

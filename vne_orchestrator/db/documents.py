@@ -125,17 +125,30 @@ def _require_placement_of(request: Request, placement: Placement, field: str) ->
         same_links = routes == links and len(placement.rule_ids) == len(links)
         if not (same_links and nodes == embedding.nodes.keys() == placement.vms.keys()):
             raise InvalidInput("does not have the nodes and links of the request", (field,))
+        if [tree.id for tree in embedding.lans] != [lan.id for lan in request.lans]:
+            raise InvalidInput("does not have the LANs of the request", (field,))
+        for lan, tree in zip(request.lans, embedding.lans, strict=True):
+            ids = placement.lan_ids.get(lan.id)
+            if not (
+                ids
+                and 0 <= ids.slot < 64
+                and tree.members.keys() <= ids.members.keys() == {*lan.nodes}
+            ):
+                raise InvalidInput(f"does not have the members of the LAN {lan.id!r}", (field,))
     _require_sane(placement, field)
 
 
 def _require_sane(placement: Placement, field: str) -> None:
     """Its numbers go into sums that all networks share."""
-    ids = [each for pair in placement.rule_ids for each in pair]
+    ids = placement.all_rule_ids()
     if not (0 < placement.vlan < 4096 and all(0 < number <= 2**24 for number in ids)):
         raise InvalidInput("has a VLAN or a rule id that cannot be", (field,))
     for embedding in filter(None, (placement.embedding, placement.destination)):
         paths = (path for r in embedding.links for path in (*r.paths, r.backup) if path)
-        if not all(0 <= path.bandwidth * 1000 <= _MOST for path in paths):
+        of_lans = [tree.bandwidth for tree in embedding.lans]
+        of_lans += (amount for tree in embedding.lans for _, amount in tree.loads())
+        amounts = (*(path.bandwidth for path in paths), *of_lans)
+        if not all(0 <= amount * 1000 <= _MOST for amount in amounts):
             raise InvalidInput("has a bandwidth that cannot be", (field,))
 
 

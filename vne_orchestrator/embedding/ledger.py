@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vne_orchestrator.model.embedding import Embedding, Path, Route
+from vne_orchestrator.model.embedding import Embedding, Path, Route, Tree
 from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.quantities import HOST_RESOURCES, milli
 from vne_orchestrator.model.request import Makeup, Request, VirtualNode
@@ -168,7 +168,7 @@ class Ledger:
     def release(self, request: Request, embedding: Embedding) -> None:
         self.charge(usage_of(request, embedding), -1)
 
-    def book_route(self, route: Route, sign: int = 1) -> None:
+    def book_route(self, route: Route | Tree, sign: int = 1) -> None:
         self.charge({link: milli(bandwidth) for link, bandwidth in route.loads()}, sign)
 
     def charge(self, usage: Mapping[Resource, int], sign: int = 1) -> None:
@@ -180,7 +180,7 @@ class Ledger:
             elif resource[0] in self.node_index:
                 self.free[self.node_index[resource[0]], resource[1]] -= sign * amount
 
-    def has_room(self, route: Route) -> bool:
+    def has_room(self, route: Route | Tree) -> bool:
         return all(
             link in self.link_index and self.free_bandwidth[self.link_index[link]] >= milli(amount)
             for link, amount in route.loads()

@@ -1,5 +1,6 @@
 """One request on one ledger, as the arrays that algorithms work on."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -62,6 +63,14 @@ class Problem:
                 if not self.request.colocate:
                     others = [other.host != node.host for other in self.request.nodes]
                     self.allowed[np.ix_(others, pinned)] = False
+
+    def node_needs(self) -> Ints:
+        """By virtual node, the bandwidth of its links and LANs."""
+        of_lans: Counter[str] = Counter()
+        for lan in (lan for lan in self.request.lans if len(lan.nodes) > 1):
+            of_lans.update(dict.fromkeys(lan.nodes, milli(lan.bandwidth)))
+        more = np.array([of_lans[node.id] for node in self.request.nodes], np.int64)
+        return self.graph.sum_at_nodes(self.need) + more
 
     def route(self, hosts: Sequence[int] | Ints) -> Embedding | None:
         """Join a host for each node by the fewest hops, the widest link first; or None."""

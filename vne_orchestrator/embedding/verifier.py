@@ -1,13 +1,13 @@
 """Checks an embedding against the request and the books, sharing no logic with any search."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 from vne_orchestrator.embedding.ledger import Ledger, Usage
-from vne_orchestrator.model.embedding import Embedding, Path, Route
+from vne_orchestrator.model.embedding import Embedding, Path, Route, Tree
 from vne_orchestrator.model.quantities import HOST_RESOURCES, milli
-from vne_orchestrator.model.request import Request, VirtualLink
+from vne_orchestrator.model.request import Request, VirtualLan, VirtualLink
 
 
 class Infeasible(Exception):
@@ -23,6 +23,16 @@ def verify(ledger: Ledger, request: Request, embedding: Embedding) -> None:
     for link, route in zip(request.links, embedding.links, strict=True):
         hosts = embedding.nodes[link.source], embedding.nodes[link.target]
         _verify_carriage(ledger, link, hosts, route, load)
+    if [tree.id for tree in embedding.lans] != [lan.id for lan in request.lans]:
+        raise Infeasible("the trees are not those of the request's LANs, in their order")
+    for lan, tree in zip(request.lans, embedding.lans, strict=True):
+        _verify_hose(ledger, lan, {node: embedding.nodes[node] for node in lan.nodes}, tree, load)
+    _verify_load(ledger, load)
+
+
+def verify_tree(ledger: Ledger, lan: VirtualLan, members: Mapping[str, str], tree: Tree) -> None:
+    load: Counter[str] = Counter()
+    _verify_hose(ledger, lan, members, tree, load)
     _verify_load(ledger, load)
 
 
@@ -103,6 +113,32 @@ def _verify_carriage(
         if milli(backup.bandwidth) != need or not shared <= _access_links(ledger, path):
             raise Infeasible(f"{name} has no disjoint backup")
         load.update(dict.fromkeys(set(backup.links) - shared, need))
+
+
+def _verify_hose(
+    ledger: Ledger, lan: VirtualLan, members: Mapping[str, str], tree: Tree, load: Counter[str]
+) -> None:
+    """Takes leaves off one by one: only a tree ends as one node, which then has every member."""
+    if (dict(tree.members), tree.bandwidth) != (members, lan.bandwidth):
+        raise Infeasible(f"the tree of {lan.id} is not for its members and its bandwidth")
+    weight, at = Counter(members.values()), defaultdict(set)
+    for number, branch in enumerate(tree.branches):
+        hop = Path(nodes=branch.nodes, links=(branch.link,), bandwidth=branch.bandwidth)
+        _verify_path(ledger, lan.id, branch.nodes, hop)
+        for end in branch.nodes:
+            at[end].add(number)
+    leaves = [node for node, numbers in at.items() if len(numbers) == 1]
+    for leaf in (leaf for leaf in leaves if at[leaf]):
+        branch = tree.branches[number := at[leaf].pop()]
+        (inner,) = set(branch.nodes) - {leaf}
+        at[inner].remove(number)
+        weight[inner] += (side := weight.pop(leaf, 0))
+        if milli(branch.bandwidth) != min(side, len(members) - side) * milli(lan.bandwidth):
+            raise Infeasible(f"the tree of {lan.id} does not book what can cross {branch.link}")
+        load[branch.link] += milli(branch.bandwidth)
+        leaves += [inner] if len(at[inner]) == 1 else []
+    if any(at.values()) or len(weight) > 1:
+        raise Infeasible(f"the tree of {lan.id} loops, or does not join its members")
 
 
 def _access_links(ledger: Ledger, path: Path) -> set[str]:

@@ -12,9 +12,10 @@ from vne_orchestrator.embedding.algorithms.interface import (
     Settings,
     load_algorithm,
 )
+from vne_orchestrator.embedding.lans.trees import span
 from vne_orchestrator.embedding.ledger import Ledger
 from vne_orchestrator.embedding.paths.rerouting import reroute
-from vne_orchestrator.model.request import Request, VirtualLink, VirtualNode
+from vne_orchestrator.model.request import Request, VirtualLan, VirtualLink, VirtualNode
 from vne_orchestrator.model.substrate import Substrate, SubstrateLink, SubstrateNode
 
 # Each takes kernels of its own. The last is refused.
@@ -24,6 +25,7 @@ _TERMS: tuple[dict[str, Any], ...] = (
     {"bandwidth": 1, "protected": True},
     {"bandwidth": 5},
 )
+_LAN = VirtualLan(id="lan", nodes=("x", "y", "z"), bandwidth=3)
 
 
 def warm_up(algorithm: Algorithm) -> None:
@@ -32,12 +34,15 @@ def warm_up(algorithm: Algorithm) -> None:
     for terms in _TERMS:
         links = tuple(VirtualLink(source="y", target=name, **terms) for name in "xz")
         decide(algorithm, _triangle(), Request(nodes=nodes, links=links))
+    decide(algorithm, _triangle(), Request(nodes=nodes, lans=(_LAN,)))
     warm_up_repairs()
 
 
 def warm_up_repairs() -> None:
     for terms in _TERMS:
         reroute(_triangle(), VirtualLink(source="x", target="y", **terms), "a", "c")
+    # Four members do not fit, so links are exchanged.
+    span(_triangle(), _LAN, dict(zip("wxyz", "aabb", strict=True)))
 
 
 def _triangle() -> Ledger:

@@ -87,6 +87,7 @@ def enforcement_of(conf: cfg.ConfigOpts) -> Enforcement:
         headroom=settings.headroom / 100,
         frame_overhead=settings.frame_overhead,
         queues=bool(settings.ovsdb),
+        broadcast=settings.broadcast,
     )
 
 

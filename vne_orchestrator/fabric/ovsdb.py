@@ -17,7 +17,7 @@ from ovsdbapp import exceptions
 from ovsdbapp.backend.ovs_idl import command, connection, idlutils
 from ovsdbapp.schema.open_vswitch import impl_idl
 
-from vne_orchestrator.fabric.builder import LEAST_BURST
+from vne_orchestrator.fabric.enforcement import LEAST_BURST
 from vne_orchestrator.fabric.rules import Queue
 from vne_orchestrator.fabric.wiring import End
 from vne_orchestrator.model.errors import Failure

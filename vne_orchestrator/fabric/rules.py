@@ -9,6 +9,8 @@ Key = tuple[Hashable, ...]  # what a switch tells rules apart by
 
 # The meter that counts frames has the rule id plus this, which no rule id exceeds.
 FRAME_METERS = 2**24
+COOKIE = 0x564E << 48  # "VN"; then 16 bits of VLAN and 32 of rule id
+_VLAN_PRESENT = 0x1000
 
 
 class Flow(NamedTuple):
@@ -63,6 +65,35 @@ class Queue(NamedTuple):
     vlan: int
     source: str  # MAC addresses, of the frames that leave by this port
     destination: str
+
+
+# Above a table-miss flow of someone else's, which one of priority 0 would replace.
+DROP = Flow(priority=1, match=(), actions=(), cookie=COOKIE)
+
+
+def vlan_flow(
+    vlan: int, rule_id: int, table: int, priority: int, actions: Iterable[str], **fields: Any
+) -> Flow:
+    match = tuple(sorted((fields | {"vlan_vid": _VLAN_PRESENT | vlan}).items()))
+    return Flow(priority, match, tuple(actions), COOKIE | vlan << 32 | rule_id, table)
+
+
+def vlan_of(flow: Flow) -> int:
+    return flow.cookie >> 32 & 0xFFFF
+
+
+def rule_id_of(flow: Flow) -> int:
+    return flow.cookie & 0xFFFFFFFF
+
+
+def macs_of(flow: Flow) -> tuple[str, str]:
+    """The sender's and the receiver's. Each is empty if the flow is not for one alone."""
+    match = dict(flow.match)
+    sender, receiver = match.get("eth_src", ""), match.get("eth_dst", "")
+    rewritten = [action.partition(":")[2] for action in flow.actions if "eth_dst:" in action]
+    if not isinstance(receiver, str) or (rewritten and not sender):
+        return sender, ""
+    return sender, rewritten[0] if rewritten else receiver
 
 
 def to_document(rules: Iterable[Rule]) -> Json:

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from vne_orchestrator.fabric.builder import DROP
 from vne_orchestrator.fabric.controller import (
     CONNECTIONS,
     Controller,
@@ -15,7 +14,7 @@ from vne_orchestrator.fabric.controller import (
     FabricTaken,
     SwitchRefused,
 )
-from vne_orchestrator.fabric.rules import Flow, Key, Meter, Rule
+from vne_orchestrator.fabric.rules import DROP, Flow, Key, Meter, Rule
 from vne_orchestrator.fabric.topology import Topology
 
 LOG = logging.getLogger(__name__)

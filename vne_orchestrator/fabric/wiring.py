@@ -6,6 +6,7 @@ from urllib.parse import quote, unquote
 
 from vne_orchestrator.embedding.ledger import loads_of
 from vne_orchestrator.model.embedding import Embedding, Path
+from vne_orchestrator.model.fields import remembered
 
 
 class End(NamedTuple):
@@ -48,3 +49,14 @@ def ports_of(embedding: Embedding) -> set[End]:
 
 def switches_of(embedding: Embedding) -> set[str]:
     return {end.dpid for end in ports_of(embedding)}
+
+
+@remembered
+def plugs_of(embedding: Embedding) -> set[tuple[str, str]]:
+    """Each host with the access link that paths and trees have for it."""
+    paths = (path for route in embedding.links for path in route.paths if path.links)
+    found = {(path.nodes[end], path.links[end]) for path in paths for end in (0, -1)}
+    for tree in embedding.lans:
+        hosts = set(tree.members.values())
+        found.update((n, each.link) for each in tree.branches for n in each.nodes if n in hosts)
+    return found

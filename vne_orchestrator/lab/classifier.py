@@ -21,7 +21,8 @@ _RETRY = 200  # ms
 # Classic BPF.
 _LOAD_WORD, _LOAD_HALF, _AND, _JUMP_IF_EQUAL, _RETURN = 0x20, 0x28, 0x54, 0x15, 0x06
 
-_Filters = dict[tuple[str, int], str]  # programs, by port and queue number
+_Key = tuple[str, int, int]  # a port, a queue's number, and the filter's priority
+_Filters = dict[_Key, str]  # programs
 
 
 def start(socket: Path, ports: Collection[str]) -> None:
@@ -53,12 +54,14 @@ def _follow(database: Any, ports: Collection[str]) -> None:
         waiting.block()
 
 
-def _filters(database: Any, ports: Collection[str]) -> Iterator[tuple[tuple[str, int], str]]:
+def _filters(database: Any, ports: Collection[str]) -> Iterator[tuple[_Key, str]]:
     for port in database.tables["Port"].rows.values():
         for qos in port.qos if port.name in ports else ():
             for number, queue in qos.queues.items():
                 with contextlib.suppress(KeyError, ValueError, struct.error):  # someone else's
-                    yield (port.name, number), _program(number, queue.external_ids)
+                    # That of LANs has no addresses, and takes what no link of its VLAN does.
+                    priority = 1 if queue.external_ids["vne-source"] else 2
+                    yield (port.name, number, priority), _program(number, queue.external_ids)
 
 
 def _program(number: int, marks: dict[str, str]) -> str:
@@ -68,7 +71,7 @@ def _program(number: int, marks: dict[str, str]) -> str:
     """
     addresses = bytes.fromhex((marks["vne-destination"] + marks["vne-source"]).replace(":", ""))
     steps = []
-    for index, word in enumerate(struct.unpack("!3I", addresses)):
+    for index, word in enumerate(struct.unpack("!3I", addresses) if addresses else ()):
         steps += [(_LOAD_WORD, 4 * index), (_JUMP_IF_EQUAL, word)]
     steps += [(_LOAD_HALF, 14), (_AND, 0xFFF), (_JUMP_IF_EQUAL, int(marks["vne-vlan"]))]
     steps += [(_RETURN, 1 << 16 | number + 1), (_RETURN, 0)]
@@ -83,13 +86,13 @@ def _install(filters: _Filters) -> None:
     _tc([f'filter replace {_place(*key)} bytecode "{code}"' for key, code in filters.items()])
 
 
-def _remove(keys: Collection[tuple[str, int]]) -> None:
+def _remove(keys: Collection[_Key]) -> None:
     with contextlib.suppress(netns.CommandFailed):  # they go with their qdisc
         _tc([f"filter delete {_place(*key)}" for key in keys])
 
 
-def _place(port: str, number: int) -> str:
-    return f"dev {port} parent 1: protocol all prio 1 handle {number + 1} bpf"
+def _place(port: str, number: int, priority: int) -> str:
+    return f"dev {port} parent 1: protocol all prio {priority} handle {number + 1} bpf"
 
 
 def _tc(commands: list[str]) -> None:

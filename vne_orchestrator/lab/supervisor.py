@@ -19,8 +19,8 @@ from vne_orchestrator.client import ApiError, Client
 from vne_orchestrator.compute import netns
 from vne_orchestrator.db import schema
 from vne_orchestrator.db.database import Database
-from vne_orchestrator.fabric.builder import DROP
 from vne_orchestrator.fabric.controller import Controller, ControllerError
+from vne_orchestrator.fabric.rules import DROP
 from vne_orchestrator.lab import classifier, datapath, switches
 from vne_orchestrator.lab import folder as places
 from vne_orchestrator.lab.blueprint import Blueprint

@@ -65,7 +65,7 @@ class Tree:
 
 @dataclass(frozen=True, kw_only=True)
 class Embedding:
-    """A host for each node; a route for each link and a tree for each LAN, in the request's order."""
+    """A host for each node. Its links' routes and its LANs' trees are in the request's order."""
 
     nodes: Mapping[str, str]
     links: tuple[Route, ...]

@@ -66,7 +66,9 @@ class Placement:
     avoided: tuple[str, ...] = ()
 
     def all_rule_ids(self) -> Iterator[int]:
-        of_lans = (pair for ids in self.lan_ids.values() for pair in (ids.own, *ids.members.values()))
+        of_lans = (
+            pair for ids in self.lan_ids.values() for pair in (ids.own, *ids.members.values())
+        )
         return (each for pair in (*self.rule_ids, *of_lans) for each in pair)
 
     def nodes_in(self, *states: VmState) -> list[str]:

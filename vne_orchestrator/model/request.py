@@ -56,7 +56,9 @@ class VirtualNode:
     user_data: str | None = None
     network: Name | None = None  # a network of the tenant's, joined as a second interface
     # Which it may use beside its own, as a service address or because it forwards.
-    extra_addresses: Annotated[Many[Prefix], at_most(MOST_EXTRA_ADDRESSES, "node")] | None = None
+    extra_addresses: Annotated[tuple[Prefix, ...] | None, at_most(MOST_EXTRA_ADDRESSES, "node")] = (
+        None
+    )
 
     def __post_init__(self) -> None:
         if self.cpu is None and self.flavor is None:
@@ -168,7 +170,9 @@ def written_out(request: Request) -> Request:
 @remembered
 def _without_counts(request: Request) -> Request:
     known, replace = names.meanings(request.nodes, MOST_NODES), dataclasses.replace
-    nodes = (replace(node, id=each, count=None) for node in request.nodes for each in known[node.id])
+    nodes = (
+        replace(node, id=each, count=None) for node in request.nodes for each in known[node.id]
+    )
     links = (
         replace(link, source=source, target=target)
         for link in request.links

@@ -4,8 +4,8 @@ word, and what it uses is given to nobody."""
 import enum
 from dataclasses import dataclass, field
 
-from vne_orchestrator.model.embedding import Route
-from vne_orchestrator.model.network import Booking
+from vne_orchestrator.model.embedding import Branch, Route
+from vne_orchestrator.model.network import Booking, LanIds
 from vne_orchestrator.model.vm import Server
 
 
@@ -26,6 +26,15 @@ class FoundLink:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FoundLan:
+    """A LAN as the switches' rules show it, or the part of one that serves a stray server."""
+
+    ids: LanIds  # its members are MAC addresses
+    bandwidth: float
+    branches: tuple[Branch, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class SetAside:
     id: str
     kind: Kind
@@ -38,6 +47,7 @@ class SetAside:
     cidr: str | None = None
     servers: tuple[Server, ...] = ()
     links: tuple[FoundLink, ...] = ()
+    lans: tuple[FoundLan, ...] = ()
     rule_ids: tuple[int, ...] = ()
     booking: Booking = field(default_factory=Booking)
     deleting: bool = False  # an operator has said so

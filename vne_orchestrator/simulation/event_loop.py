@@ -15,7 +15,7 @@ from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.embedding.warm_up import warm_up
 from vne_orchestrator.model.embedding import Decision, Embedding
 from vne_orchestrator.model.errors import InvalidInput
-from vne_orchestrator.model.request import Request
+from vne_orchestrator.model.request import Request, written_out
 from vne_orchestrator.model.trace import Arrival, Trace
 from vne_orchestrator.simulation.metrics import Detour, Record, carried_by
 
@@ -134,7 +134,7 @@ def _decisions(
             return
         while future and (future[0].time < now or not queue):
             arrival = future.popleft()
-            request = arrival.build()
+            request = written_out(arrival.build())
             rate = revenue_rate(request, search.settings.bandwidth_weight)
             queue.append(_Queued(arrival, request, rate))
         while departures and departures[0][0] <= now:

@@ -34,7 +34,7 @@ class Detour(NamedTuple):
 
 
 def carried_by(embedding: Embedding) -> float:
-    return sum(bandwidth for route in embedding.links for _, bandwidth in route.loads())
+    return sum(bandwidth for _, bandwidth in embedding.loads())
 
 
 class Record(NamedTuple):
@@ -56,7 +56,8 @@ class Record(NamedTuple):
         return self._replace(
             accepted=True,
             cpu=sum(node.cpu or 0 for node in request.nodes),
-            bandwidth=sum(link.bandwidth for link in request.links),
+            bandwidth=sum(link.bandwidth for link in request.links)
+            + sum(lan.bandwidth * len(lan.nodes) / 2 for lan in request.lans),
             carried=carried_by(embedding),
             detours=detours,
         )

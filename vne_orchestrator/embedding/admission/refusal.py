@@ -44,7 +44,9 @@ def explain(problem: Problem) -> Reason:
     now = _proof(problem)
     if now is None:
         detail = "the search found no placement that carries all links, though none is ruled out"
-        tightest = f"; the tightest is that {_access(problem)[1]}" if problem.need.size else ""
+        tightest = (
+            f"; the tightest is that {_access(problem)[1]}" if problem.node_needs().any() else ""
+        )
         return Reason("not_found", detail + tightest, UNPROVEN)
     ever = never_fits(problem.ledger, problem.request)
     if ever is None:
@@ -56,12 +58,12 @@ def explain(problem: Problem) -> Reason:
 def _proof(problem: Problem) -> Reason | None:
     if reason := lack_of_hosts(problem):
         return reason
-    if problem.request.colocate or not problem.need.size:  # then no link need leave a host
+    if problem.request.colocate:  # then no link need leave a host
         return None
     shortfall, detail = _access(problem)
     if shortfall > 0:
         return Reason("no_bandwidth", detail)
-    if reason := _lack_of_path(problem):
+    if reason := _lack_of_path(problem) if problem.need.size else None:
         return reason
     if problem.request.constraints:
         from vne_orchestrator.embedding.admission.unmet import unmet_constraint
@@ -117,13 +119,14 @@ def _why_no_host(problem: Problem, index: int) -> str:
 def _access(problem: Problem) -> tuple[int, str]:
     """The node whose links exceed its best host's by the most: by how much, and in words."""
     ledger = problem.ledger
-    needs = problem.graph.sum_at_nodes(problem.need)
+    needs = problem.node_needs()
     offers = np.where(problem.fits, ledger.graph.sum_at_nodes(ledger.free_bandwidth.clip(0)), -1)
+    what = "links and LANs" if problem.request.lans else "links"
     node = int((needs - offers.max(axis=1)).argmax())
     host = int(offers[node].argmax())
     return int(needs[node] - offers[node, host]), (
         f"{problem.request.nodes[node].id} needs {BANDWIDTH.show(needs[node] / 1000)} for its"
-        f" links; of the hosts that can hold it {ledger.substrate.nodes[host].id} has the most"
+        f" {what}; of the hosts that can hold it {ledger.substrate.nodes[host].id} has the most"
         f" free, {plain(offers[node, host] / 1000)}"
     )
 

@@ -1,4 +1,4 @@
-"""Proofs that no two hosts can meet a link's latency bound, or give it a backup."""
+"""Proofs that no two hosts can meet a link's terms, or that too few can be joined in a LAN."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from vne_orchestrator.embedding.paths.finder import PathFinder
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Reason
 from vne_orchestrator.model.quantities import BANDWIDTH, LATENCY, milli
+from vne_orchestrator.model.request import VirtualLan
 
 
 def unmet_constraint(problem: Problem) -> Reason | None:
@@ -29,7 +30,24 @@ def unmet_constraint(problem: Problem) -> Reason | None:
                 f"{name} is protected; no two hosts that can hold its ends have two disjoint paths"
                 f" with {rate} free",
             )
-    return None
+    return next(filter(None, (_unjoinable(problem, lan) for lan in problem.request.lans)), None)
+
+
+def _unjoinable(problem: Problem, lan: VirtualLan) -> Reason | None:
+    """Each link of a tree books at least one member's bandwidth."""
+    finder, members = PathFinder(problem.ledger.graph, problem.free_bandwidth), set(lan.nodes)
+    fits = problem.fits[[node.id in members for node in problem.request.nodes]]
+    left = fits.any(axis=0)
+    while left.any():
+        part = left & (finder.distances(int(left.argmax()), milli(lan.bandwidth)) < np.inf)
+        if part.sum() >= len(members) and fits[:, part].any(axis=1).all():
+            return None
+        left &= ~part
+    return Reason(
+        "no_bandwidth",
+        f"LAN {lan.id} needs {BANDWIDTH.show(lan.bandwidth)} between {len(members)} hosts; links"
+        " with that much free do not join enough that can hold its members",
+    )
 
 
 def _least_latency(problem: Problem, index: int, enough: int) -> float:

@@ -50,7 +50,7 @@ def decide(algorithm: Algorithm, ledger: Ledger, request: Request, now: float = 
 def revenue_rate(request: Request, bandwidth_weight: float = 1.0) -> float:
     """Σ cpu + Ψ·Σ bandwidth (eq. 7 for one unit of time)."""
     cpu = sum(milli(node.cpu or 0) for node in request.nodes)
-    return (cpu + bandwidth_weight * sum(milli(link.bandwidth) for link in request.links)) / 1000
+    return (cpu + bandwidth_weight * request.kbits) / 1000
 
 
 class Waiting(NamedTuple):

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from vne_orchestrator.embedding.problem import Problem
 
 ENTRY_POINTS = "vne_orchestrator.algorithms"
-ALL_CONSTRAINTS = frozenset({"colocate", "max_latency", "protected"})
+ALL_CONSTRAINTS = frozenset({"colocate", "lans", "max_latency", "protected"})
 DEFAULT_ALGORITHM = "rt-vne-plus"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from vne_orchestrator.embedding.algorithms.deadline import alarm_after, must_stop_growing
 from vne_orchestrator.embedding.algorithms.interface import ALL_CONSTRAINTS, Algorithm, Undecided
 from vne_orchestrator.embedding.compiled import inlined, kernel, spliced
+from vne_orchestrator.embedding.lans.search import search_with_lans
 from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Graph, Ints
 from vne_orchestrator.embedding.paths.router import (
     Demands,
@@ -68,6 +69,8 @@ class RtVne(Algorithm):
     honours = ALL_CONSTRAINTS
 
     def search(self, problem: Problem) -> Embedding | None:
+        if problem.request.lans:
+            return search_with_lans(self, problem, lambda algorithm, rest: algorithm.search(rest))
         settings, best, least = self.settings, None, np.inf
         with alarm_after(settings.deadline, problem) as alarm:
             instance = _instance(problem, settings.bandwidth_weight, alarm)

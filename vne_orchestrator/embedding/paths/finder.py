@@ -3,7 +3,7 @@
 import numpy as np
 
 from vne_orchestrator.embedding.compiled import kernel
-from vne_orchestrator.embedding.ledger import Floats, Graph, Ints, Ledger
+from vne_orchestrator.embedding.ledger import NONE, Floats, Graph, Ints, Ledger
 from vne_orchestrator.embedding.paths.shortest import EVERYWHERE, grow_tree, new_tree, trace_back
 
 Hops = list[int]
@@ -26,6 +26,12 @@ class PathFinder:
         """By node; infinite where no path has room."""
         self._grow(source, need)
         return self._tree.distance.copy()
+
+    def tree(self, source: int, need: int) -> Ints:
+        """By node, the last link of its path; NONE at the source, and where no path has room."""
+        distance = self.distances(source, need)
+        distance[source] = np.inf
+        return np.where(distance < np.inf, self._tree.via, NONE)
 
     def path(self, source: int, target: int, need: int) -> Hops | None:
         self._grow(source, need, target)

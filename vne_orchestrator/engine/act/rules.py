@@ -1,8 +1,8 @@
 """Brings the switches' rules and queues in line with the books."""
 
 import functools
-import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 
 from vne_orchestrator.embedding.ledger import loads_of
@@ -13,43 +13,36 @@ from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.strays import stray_macs
 from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.observe.view import UNKNOWN, View
-from vne_orchestrator.fabric.builder import build_queues, build_rules, macs_of, route_ahead, vlan_of
+from vne_orchestrator.fabric.builder.pieces import Piece, pieces_of
+from vne_orchestrator.fabric.builder.tracing import LanTrace, Trace, lan_traces, traces
 from vne_orchestrator.fabric.queues import Queues
+from vne_orchestrator.fabric.rules import macs_of, vlan_of
 from vne_orchestrator.fabric.tables import Tables
 from vne_orchestrator.fabric.topology import Topology
-from vne_orchestrator.fabric.tracing import Trace, traces
 from vne_orchestrator.fabric.wiring import End, ports_of, switches_of
-from vne_orchestrator.model.embedding import Reason, Route
+from vne_orchestrator.model.embedding import Reason
 from vne_orchestrator.model.network import Network, Placement, Status
 
 # Of one network. A large one gets its rules over several passes, and holds up no repair.
 LINKS_PER_PASS = 24
 
-RuleIds = tuple[int, int]
-Routes = tuple[Route, Route | None]  # a link's own, and the one after a migration
-
 
 @dataclass
 class _Feed:
-    """A network's links on their way to the tables, each known by its rule ids."""
+    """A network's pieces on their way to the tables."""
 
     placement: Placement | None = None
-    given: dict[RuleIds, Routes | None] = field(default_factory=dict)
-    to_give: dict[RuleIds, int | None] = field(default_factory=dict)  # its position, or gone
+    given: dict[Hashable, object] = field(default_factory=dict)  # the basis of each
+    to_give: dict[Hashable, Piece | None] = field(default_factory=dict)  # None for one that goes
 
-    def aim_at(self, placement: Placement | None, anew: bool) -> None:
+    def aim_at(
+        self, placement: Placement | None, pieces: dict[Hashable, Piece], anew: bool
+    ) -> None:
         if anew or (placement and self.placement and placement.vlan != self.placement.vlan):
             self.given = dict.fromkeys(self.given)
         self.placement = placement
-        now = {ids: index for index, ids in enumerate(placement.rule_ids if placement else ())}
-        self.to_give = {ids: None for ids in self.given if ids not in now}
-        for ids, index in now.items():
-            if self.given.get(ids) != self.routes(index):
-                self.to_give[ids] = index
-
-    def routes(self, index: int) -> Routes:
-        assert self.placement is not None
-        return self.placement.embedding.links[index], route_ahead(self.placement, index)
+        self.to_give = {key: None for key in self.given if key not in pieces}
+        self.to_give |= {k: each for k, each in pieces.items() if self.given.get(k) != each.basis}
 
 
 class Programming:
@@ -115,9 +108,10 @@ class Programming:
         self.stalls.note(draft.view, [books.networks[each] for each in self._watched], uptime)
         return unsettled
 
-    def traces(self, view: View) -> Iterator[Trace]:
+    def traces(self, view: View) -> Iterator[Trace | LanTrace]:
         """Of the rules that are spared."""
-        return traces(self._tables.spared(), view.topology)
+        yield from traces(spared := self._tables.spared(), view.topology)
+        yield from lan_traces(spared, view.topology)
 
     def is_confirmed(self, view: View, network: Network) -> bool:
         embedding = network.placed.embedding
@@ -176,10 +170,13 @@ class Programming:
                 if feed and feed.placement and placement:
                     self._announcements.note(feed.placement, placement, uptime)
                 feed = self._hungry[network_id] = self._feeds.setdefault(network_id, _Feed())
-                feed.aim_at(placement, anew=bool(ports & changed_ports))
+                pieces = (
+                    pieces_of(network_id, placement, draft.view.enforcement) if placement else {}
+                )
+                feed.aim_at(placement, pieces, anew=bool(ports & changed_ports))
                 # What the switches hold already must be wanted before anything is removed.
                 if ports & changed_ports or not self.has_run:
-                    self._feed(network_id, draft.view, None)
+                    self._feed(network_id, draft.view, math.inf)
                     self._watched.add(network_id)
                 for end in ports & renumbered:
                     switch = draft.view.switch_names[end.dpid]
@@ -187,21 +184,18 @@ class Programming:
                         network, "port_renumbered", f"port {end.port} of {switch} has a new number"
                     )
 
-    def _feed(self, network_id: str, view: View, most: int | None) -> None:
+    def _feed(self, network_id: str, view: View, most: float) -> None:
         feed = self._hungry.pop(network_id)
-        for ids in list(itertools.islice(feed.to_give, most)):
-            index = feed.to_give.pop(ids)
-            if index is None or feed.placement is None:
-                self._tables.want(network_id, ids, {})
-                self._queues.want(network_id, ids, {})
-                del feed.given[ids]
+        while feed.to_give and most > 0:
+            piece = feed.to_give.pop(key := next(iter(feed.to_give)))
+            self._tables.want(network_id, key, piece.rules(view.topology) if piece else {})
+            has_queues = piece and view.enforcement.queues
+            self._queues.want(network_id, key, piece.queues() if piece and has_queues else {})
+            most -= piece.work if piece else 1
+            if piece:
+                feed.given[key] = piece.basis
             else:
-                rules = build_rules(feed.placement, view.topology, view.enforcement, [index])
-                self._tables.want(network_id, ids, rules)
-                if view.enforcement.queues:
-                    queues = build_queues(network_id, feed.placement, index)
-                    self._queues.want(network_id, ids, queues)
-                feed.given[ids] = feed.routes(index)
+                del feed.given[key]
         if feed.to_give:
             self._hungry[network_id] = feed
         elif feed.placement is None:
@@ -239,9 +233,13 @@ def _sparing(books: Snapshot, cautious: bool) -> Callable[[int, str, str], bool]
         for mac in stray_macs(item, books.networks.get(item.network_id))
     }
 
+    with_strays = {item.vlan for item in books.set_aside.values()}
+
     def spares(vlan: int, source: str, destination: str) -> bool:
-        macs = {source, destination}
-        if vlan in by_vlan and macs <= known(vlan):
+        macs = {source, destination} - {""}
+        if not macs and vlan in with_strays:  # a LAN's, which may lead to one
+            return True
+        if macs and vlan in by_vlan and macs <= known(vlan):
             return False
         return cautious or vlan in books.vlans_apart or not macs.isdisjoint(strays)
 

@@ -6,11 +6,25 @@ import threading
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from vne_orchestrator.compute.driver import ComputeDriver, Host, LanSpec, LinkSpec, NetworkSpec, Peer, VmSpec
+from vne_orchestrator.compute.driver import (
+    ComputeDriver,
+    Host,
+    LanSpec,
+    LinkSpec,
+    NetworkSpec,
+    Peer,
+    VmSpec,
+)
 from vne_orchestrator.engine.act.jobs import Task, Work
 from vne_orchestrator.engine.decide.relocation import migrating
 from vne_orchestrator.model.network import Network, Placement
-from vne_orchestrator.model.request import MOST_EXTRA_ADDRESSES, Request, VirtualNode, peers_of, written_out
+from vne_orchestrator.model.request import (
+    MOST_EXTRA_ADDRESSES,
+    Request,
+    VirtualNode,
+    peers_of,
+    written_out,
+)
 from vne_orchestrator.model.vm import Vm, VmState
 
 

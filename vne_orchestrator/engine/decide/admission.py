@@ -23,6 +23,7 @@ from vne_orchestrator.engine.search.tasks import Admitted
 from vne_orchestrator.engine.search.workers import Search
 from vne_orchestrator.model.embedding import NEVER, Reason
 from vne_orchestrator.model.network import Network, Status
+from vne_orchestrator.model.request import totals
 
 # One search takes this many of a project's requests, with at most this many nodes and links.
 BATCH_REQUESTS, BATCH_PARTS = 16, 256
@@ -259,5 +260,5 @@ def _by_project(queue: Sequence[Network]) -> dict[str, list[Network]]:
 def _first_batch(queue: Sequence[Network]) -> list[Network]:
     project = queue[0].owner.project_id
     queue = list(takewhile(lambda n: n.owner.project_id == project, queue[:BATCH_REQUESTS]))
-    sizes = (len(n.request.nodes) + len(n.request.links) for n in queue)
+    sizes = (len(n.request.nodes) + totals(n.request).links for n in queue)
     return list(queue[: max(sum(total <= BATCH_PARTS for total in accumulate(sizes)), 1)])

@@ -30,7 +30,7 @@ class Pools:
         embedding: Embedding,
         foreign_vlans: frozenset[int] = frozenset(),
     ) -> Placement | Reason:
-        """Nodes, links and LANs that the network has, or that its update is building, keep theirs."""
+        """What the network has, or its update is building, keeps its own."""
         before = network.placement
         earlier = [each for each in (network.stage and network.stage.placement, before) if each]
         vlan = before.vlan if before else self.free_vlan(draft, foreign_vlans)
@@ -129,7 +129,9 @@ def _service_addresses(request: Request, cidr: str) -> Iterator[str]:
             yield from map(str, prefix)
 
 
-def _new_vms(network_id: str, cidr: str, cidr6: str | None, taken: set[str], serials: Iterator[int]) -> Iterator[Vm]:
+def _new_vms(
+    network_id: str, cidr: str, cidr6: str | None, taken: set[str], serials: Iterator[int]
+) -> Iterator[Vm]:
     """A MAC address is 40 bits of a hash. It tells a tenant nothing about the fabric, and does not
     pass to the next node that gets the same address.
 

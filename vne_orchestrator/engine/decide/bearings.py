@@ -14,7 +14,7 @@ from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.servers import follow_servers
 from vne_orchestrator.engine.observe.observer import NumberedSurvey, Observer
 from vne_orchestrator.engine.observe.view import UNKNOWN
-from vne_orchestrator.fabric.tracing import Trace
+from vne_orchestrator.fabric.builder.tracing import LanTrace, Trace
 from vne_orchestrator.model.network import Network, Placement, Status
 from vne_orchestrator.model.set_aside import Kind
 from vne_orchestrator.model.vm import Server
@@ -45,7 +45,7 @@ class Bearings:
         draft: Draft,
         survey: Survey,
         is_surveyed: Callable[[str], bool],
-        traces: Callable[[], Iterable[Trace]],
+        traces: Callable[[], Iterable[Trace | LanTrace]],
         after_a_gap: bool,
     ) -> None:
         """`is_surveyed` tells the networks for which it is not out of date."""

@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from vne_orchestrator.embedding.paths.rerouting import Breakage
 from vne_orchestrator.engine.decide import relocation, repair
 from vne_orchestrator.engine.decide.agenda import Agenda, Ground
 from vne_orchestrator.engine.decide.draft import Draft
@@ -17,7 +16,7 @@ from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.search import tasks
 from vne_orchestrator.engine.search.workers import Search
 from vne_orchestrator.fabric.wiring import ends_of
-from vne_orchestrator.model.embedding import Decision, Embedding, Route
+from vne_orchestrator.model.embedding import Decision, Embedding, Route, Tree
 from vne_orchestrator.model.network import Network
 from vne_orchestrator.model.vm import VmState, Warrant
 
@@ -38,7 +37,7 @@ _STRANDED, _PORTABLE = (
 @dataclass
 class _Needs:
     network: Network  # as it was examined
-    broken: dict[int, Breakage]
+    broken: repair.Breakages
     unfit: frozenset[str]  # links that its paths are to keep off
     nodes: dict[str, list[str]]  # by why they need other hosts, the most urgent first
     # Of each kind of need, what was searched for in vain, and on what ground.
@@ -83,7 +82,7 @@ class Mending:
         """Networks with few broken links, the projects in turn. Returns those that have to wait."""
         queues = defaultdict(list)
         for needs in self._needs.values():
-            if 0 < len(needs.broken) <= repair.FEW_LINKS and needs.is_due(_LINKS, draft, True):
+            if needs.broken and repair.is_small(needs.broken) and needs.is_due(_LINKS, draft, True):
                 queues[needs.network.owner.project_id].append(needs)
         self._served = {project: self._served.get(project, 0) for project in queues}
         in_turn = (queues[project] for project in sorted(queues, key=self._served.__getitem__))
@@ -174,7 +173,7 @@ class Mending:
 
     def _search(self, draft: Draft, needs: _Needs, again: bool) -> None:
         network, project = needs.network, needs.network.owner.project_id
-        if len(needs.broken) > repair.FEW_LINKS and needs.is_due(_LINKS, draft, again):
+        if not repair.is_small(needs.broken) and needs.is_due(_LINKS, draft, again):
             ledger = repair.ledger_without(draft, network, needs.unfit)
             mend = Search(tasks.mend, ledger, list(needs.broken.values()))
             mended = functools.partial(self._mended, needs, Ground.of(draft))
@@ -196,7 +195,7 @@ class Mending:
         return needs if needs and needs.basis(kind) == asked.basis(kind) else None
 
     def _mended(
-        self, asked: _Needs, ground: Ground, draft: Draft, search: Search[list[Route]]
+        self, asked: _Needs, ground: Ground, draft: Draft, search: Search[list[Route | Tree]]
     ) -> None:
         if needs := self._still(draft, asked, _LINKS):
             routes = [route for some in search.results for route in some]

@@ -54,7 +54,9 @@ def next_order(
     as_before = {node.id for node in whole.nodes if (node,) == known.get(node.id, ())[:1]}
     return Order(
         asked=_in_line(asked, network.order.asked, network.name),
-        sized=_in_line(dataclasses.replace(whole, nodes=tuple(nodes)), network.request, network.name),
+        sized=_in_line(
+            dataclasses.replace(whole, nodes=tuple(nodes)), network.request, network.name
+        ),
         adopted=tuple(node for node in network.order.adopted if node in as_before),
     )
 
@@ -104,7 +106,11 @@ def differences(before: Request, after: Request) -> list[str]:
     for node in after.nodes:
         if extras.get(node.id, now := node.extra_addresses or ()) != now:
             found.append(f"node {node.id}: extra_addresses {', '.join(now) or 'none'}")
-    return [*found, *_lan_changes(before, after), *_changed(before, after, ("lifetime", "evacuate"))]
+    return [
+        *found,
+        *_lan_changes(before, after),
+        *_changed(before, after, ("lifetime", "evacuate")),
+    ]
 
 
 def _lan_changes(before: Request, after: Request) -> Iterator[str]:

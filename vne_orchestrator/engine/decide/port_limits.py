@@ -74,6 +74,10 @@ def _wanted(network: Network) -> dict[str, int]:
         for node in (link.source, link.target):
             rates[node] += link.bandwidth
             degrees[node] += 1
+    for lan in network.request.lans:
+        for node in lan.nodes:
+            rates[node] += lan.bandwidth
+            degrees[node] += 1
     return {
         node: milli(inner + (SLACK * (rates[node] - inner) if degrees[node] > 1 else 0))
         for node, inner in network.inner_rates.items()

@@ -47,7 +47,13 @@ def _followed(draft: Draft, network: Network, hosts: Mapping[str, str]) -> Netwo
             if not routes[index].paths and ledger.has_room(route):
                 ledger.book_route(route)
                 routes[index] = route
-        embedding = dataclasses.replace(embedding, links=tuple(routes))
+        trees = list(embedding.lans)
+        for index, tree in enumerate(destination.lans):
+            if not hosts.keys().isdisjoint(tree.members):
+                ledger.book_route(trees[index], -1)
+                trees[index] = tree if ledger.has_room(tree) else trees[index]
+                ledger.book_route(trees[index])
+        embedding = dataclasses.replace(embedding, links=tuple(routes), lans=tuple(trees))
     return draft.change(
         network, placement=dataclasses.replace(at_rest(placement), embedding=embedding)
     )
@@ -197,4 +203,4 @@ def _without_paths(embedding: Embedding, hosts: Mapping[str, str]) -> Embedding:
         else route
         for route in embedding.links
     )
-    return Embedding(nodes={**embedding.nodes, **hosts}, links=links)
+    return Embedding(nodes={**embedding.nodes, **hosts}, links=links, lans=embedding.lans)

@@ -1,13 +1,18 @@
-"""New paths for links that are broken or in the way of a drain. No VM moves here."""
+"""New paths and trees for what is broken, or in the way of a drain. No VM moves here."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Mapping, Set
 
+from vne_orchestrator.embedding.lans.hose import outwards, pruned
+from vne_orchestrator.embedding.lans.mending import LanBreakage
 from vne_orchestrator.embedding.ledger import Ledger, loads_of
-from vne_orchestrator.embedding.paths.rerouting import Breakage, mend_route
+from vne_orchestrator.embedding.paths.rerouting import Breakage
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.observe.view import DOWN, NARROW, View
-from vne_orchestrator.model.embedding import Embedding, Path, Route
+from vne_orchestrator.engine.search.tasks import mend_one
+from vne_orchestrator.fabric.wiring import ends_of, plugs_of
+from vne_orchestrator.model.embedding import Embedding, Path, Route, Tree
 from vne_orchestrator.model.fields import remembered
 from vne_orchestrator.model.network import Network
 from vne_orchestrator.model.request import VirtualLink
@@ -15,9 +20,15 @@ from vne_orchestrator.model.request import VirtualLink
 # More links than this are mended by a worker, and get one event for all.
 FEW_LINKS = 16
 
+Breakages = dict[int, Breakage | LanBreakage]  # by position among the `carriers`
+
 
 def dead_link(view: View, path: Path) -> str | None:
     return next((link for link in path.links if view.link_status(link) in (DOWN, NARROW)), None)
+
+
+def dead_branch(view: View, tree: Tree) -> str | None:
+    return next((b.link for b in tree.branches if view.link_status(b.link) in (DOWN, NARROW)), None)
 
 
 def working_paths(view: View, route: Route) -> list[Path]:
@@ -29,13 +40,11 @@ def lacks_protection(link: VirtualLink, paths: list[Path]) -> bool:
     return bool(link.protected) and len(paths) == 1 and len(paths[0].links) > 2
 
 
-def is_in_the_way(view: View, route: Route, unfit: Set[str] = frozenset()) -> bool:
+def is_in_the_way(view: View, carrier: Route | Tree, unfit: Set[str] = frozenset()) -> bool:
     """Whether it crosses something drained or unfit, other than its hosts' access links."""
     return bool(view.drains or unfit) and any(
-        link in unfit or view.is_drained(*view.ends(link))
-        for path in (*route.paths, route.backup)
-        if path
-        for link in path.links[1:-1]
+        len(ends_of(link)) > 1 and (link in unfit or view.is_drained(*view.ends(link)))
+        for link, _ in carrier.loads()
     )
 
 
@@ -45,7 +54,7 @@ def drop_stale_paths(draft: Draft, network: Network) -> Network:
     They go even if no other is found: they lead to a stranger, and hold the room of another host.
     """
     embedding, plugs = network.placed.embedding, draft.view.access_links
-    stale = {link for host, link in _plugs(embedding) if plugs.get(host, link) != link}
+    stale = {link for host, link in plugs_of(embedding) if plugs.get(host, link) != link}
     if not stale:
         return network
     links = tuple(
@@ -54,12 +63,17 @@ def drop_stale_paths(draft: Draft, network: Network) -> Network:
         else route
         for route in embedding.links
     )
+    moved = {host for host, link in plugs_of(embedding) if link in stale}
+    lans = tuple(
+        pruned(tree, (node for node, host in tree.members.items() if host not in moved))
+        for tree in embedding.lans
+    )
     draft.note(network, "recabled", "the inventory has one of its hosts on another port")
-    return draft.place(network, embedding=dataclasses.replace(embedding, links=links))
+    return draft.place(network, embedding=dataclasses.replace(embedding, links=links, lans=lans))
 
 
-def breakages(view: View, network: Network, unfit: Set[str] = frozenset()) -> dict[int, Breakage]:
-    """By the link's position, the widest first. `unfit` links work, but are to be left."""
+def breakages(view: View, network: Network, unfit: Set[str] = frozenset()) -> Breakages:
+    """LANs, and then links, the widest first. `unfit` links work, but are to be left."""
     embedding = network.placed.embedding
     if _is_routed(network) and not any(
         view.link_status(link) in (DOWN, NARROW)
@@ -68,7 +82,13 @@ def breakages(view: View, network: Network, unfit: Set[str] = frozenset()) -> di
         for link in loads_of(embedding)
     ):
         return {}
-    found = {}
+    found: Breakages = {}
+    lans = zip(network.request.lans, embedding.lans, strict=True)
+    for index, (lan, tree) in enumerate(lans, len(embedding.links)):
+        members = {node: embedding.nodes[node] for node in lan.nodes}
+        breakage = LanBreakage(lan, members, tree, _most_joined(view, members, tree))
+        if breakage.broken or is_in_the_way(view, tree, unfit):
+            found[index] = breakage
     for index, link in sorted(enumerate(network.request.links), key=lambda e: -e[1].bandwidth):
         route = embedding.links[index]
         working = working_paths(view, route)
@@ -79,6 +99,22 @@ def breakages(view: View, network: Network, unfit: Set[str] = frozenset()) -> di
     return found
 
 
+def _most_joined(view: View, members: Mapping[str, str], tree: Tree) -> int:
+    alive = [each for each in tree.branches if view.link_status(each.link) not in (DOWN, NARROW)]
+    left, most = Counter(h for node, h in members.items() if tree.members.get(node) == h), 1
+    while left.total() > most:
+        start = next(iter(left))
+        part = start, *(far for _, _, far in outwards(alive, start))
+        most = max(most, sum(left.pop(node, 0) for node in part))
+    return most
+
+
+def is_small(broken: Breakages) -> bool:
+    """Whether it is mended on the engine's thread. A LAN counts a link for every few members."""
+    sizes = (1 + len(b.members) // 8 if isinstance(b, LanBreakage) else 1 for b in broken.values())
+    return sum(sizes) <= FEW_LINKS
+
+
 def ledger_without(draft: Draft, network: Network, unfit: Set[str]) -> Ledger:
     """These links have no room in it, even once the network has given back its own."""
     ledger, own = draft.ledger(network), loads_of(network.placed.embedding)
@@ -87,24 +123,26 @@ def ledger_without(draft: Draft, network: Network, unfit: Set[str]) -> Ledger:
     return ledger
 
 
-def repair_routes(
-    draft: Draft, network: Network, broken: Mapping[int, Breakage], unfit: Set[str]
-) -> None:
+def repair_routes(draft: Draft, network: Network, broken: Breakages, unfit: Set[str]) -> None:
     ledger = ledger_without(draft, network, unfit)
-    take_routes(draft, network, broken, [mend_route(ledger, each) for each in broken.values()])
+    take_routes(draft, network, broken, [mend_one(ledger, each) for each in broken.values()])
 
 
 def take_routes(
-    draft: Draft, network: Network, broken: Mapping[int, Breakage], routes: list[Route]
+    draft: Draft, network: Network, broken: Breakages, routes: list[Route | Tree]
 ) -> bool:
     """`routes` are for the first of `broken`. False if they no longer fit."""
-    found = zip(broken.items(), routes, strict=False)
-    changed = {index: route for (index, breakage), route in found if route != breakage.route}
+    placement = draft.networks[network.id].placed
+    before = carriers(placement.embedding)
+    changed = {i: new for i, new in zip(broken, routes, strict=False) if new != before[i]}
     if not changed:
         return True
-    placement = draft.networks[network.id].placed
-    links = tuple(changed.get(*each) for each in enumerate(placement.embedding.links))
-    embedding = dataclasses.replace(placement.embedding, links=links)
+    now = [changed.get(*each) for each in enumerate(before)]
+    embedding = Embedding(
+        nodes=placement.embedding.nodes,
+        links=tuple(each for each in now if isinstance(each, Route)),
+        lans=tuple(each for each in now if isinstance(each, Tree)),
+    )
     after = dataclasses.replace(placement, embedding=embedding)
     if not draft.change_if_room(network, (), placement=after):
         return False
@@ -112,24 +150,38 @@ def take_routes(
     if len(changed) > FEW_LINKS:
         draft.note(network, min(kinds.values()), f"{len(changed)} links take new paths")
         return True
-    for index, route in changed.items():
-        way = " > ".join(route.paths[0].nodes)
-        draft.note(network, kinds[index], f"{route.source}-{route.target} now takes {way}")
+    for index, carrier in changed.items():
+        way = way_of(carrier) if isinstance(carrier, Tree) else " > ".join(carrier.paths[0].nodes)
+        draft.note(network, kinds[index], f"{name_of(carrier)} now takes {way}")
     return True
 
 
-@remembered
-def _plugs(embedding: Embedding) -> set[tuple[str, str]]:
-    """Each host with the access link that paths have for it."""
-    paths = (path for route in embedding.links for path in route.paths if path.links)
-    return {(path.nodes[end], path.links[end]) for path in paths for end in (0, -1)}
+def carriers(embedding: Embedding) -> tuple[Route | Tree, ...]:
+    return embedding.links + embedding.lans
+
+
+def name_of(carrier: Route | Tree) -> str:
+    return (
+        f"LAN {carrier.id}" if isinstance(carrier, Tree) else f"{carrier.source}-{carrier.target}"
+    )
+
+
+def way_of(carrier: Route | Tree) -> str:
+    if isinstance(carrier, Route):
+        return ", backup ".join(" > ".join(p.nodes) for p in (*carrier.paths, carrier.backup) if p)
+    inner = {node for each in carrier.branches for node in each.nodes} - {*carrier.members.values()}
+    return f"a tree over {', '.join(sorted(inner))}" if inner else "no switch"
 
 
 @remembered
 def _is_routed(network: Network) -> bool:
-    """Whether each link has a path, and a backup if it should."""
-    routes = network.placed.embedding.links
+    """Whether each link has a path, and a backup if it should; and each LAN all its members."""
+    embedding = network.placed.embedding
+    routes = embedding.links
     return all(
+        tree.members == {node: embedding.nodes[node] for node in lan.nodes}
+        for lan, tree in zip(network.request.lans, embedding.lans, strict=True)
+    ) and all(
         route.paths and (route.backup or not lacks_protection(link, list(route.paths)))
         for link, route in zip(network.request.links, routes, strict=True)
     )

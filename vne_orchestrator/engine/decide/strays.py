@@ -14,11 +14,12 @@ from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.observe.books import booking_of, held_by
 from vne_orchestrator.engine.observe.view import View
-from vne_orchestrator.fabric.tracing import Trace
-from vne_orchestrator.model.embedding import Path, Route
-from vne_orchestrator.model.network import Network
+from vne_orchestrator.fabric.builder.tracing import LanTrace, Trace
+from vne_orchestrator.fabric.wiring import ends_of
+from vne_orchestrator.model.embedding import Branch, Path, Route
+from vne_orchestrator.model.network import LanIds, Network
 from vne_orchestrator.model.quantities import HOST_RESOURCES, milli
-from vne_orchestrator.model.set_aside import FoundLink, Kind, SetAside
+from vne_orchestrator.model.set_aside import FoundLan, FoundLink, Kind, SetAside
 from vne_orchestrator.model.vm import Server
 
 LOG = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ def sweep(
     draft: Draft,
     survey: Survey,
     is_surveyed: Callable[[str], bool],
-    traces: Callable[[], Iterable[Trace]],
+    traces: Callable[[], Iterable[Trace | LanTrace]],
 ) -> None:
     """Brings what is set aside in line with the survey and with the rules that nobody owns."""
     books, all_traces = draft.books, functools.cache(lambda: list(traces()))
@@ -78,13 +79,25 @@ def give_way(draft: Draft, pools: Pools, survey: Survey) -> None:
         vlan = placement.vlan
         if held.vlans & apart.vlans and network.id not in survey.networks:
             vlan = pools.free_vlan(draft, survey.foreign_vlans) or vlan
-        ids = tuple(
-            next(free, pair) if any(apart.rule_ids >> each & 1 for each in pair) else pair
-            for pair in placement.rule_ids
-        )
-        if (vlan, ids) != (placement.vlan, placement.rule_ids):
-            draft.place(network, vlan=vlan, rule_ids=ids)
+        renew = functools.partial(_unless_taken, apart.rule_ids, free)
+        ids = tuple(map(renew, placement.rule_ids))
+        lan_ids = {
+            name: LanIds(
+                slot=its.slot,
+                own=renew(its.own),
+                members={n: renew(p) for n, p in its.members.items()},
+            )
+            for name, its in placement.lan_ids.items()
+        }
+        if (vlan, ids, lan_ids) != (placement.vlan, placement.rule_ids, placement.lan_ids):
+            draft.place(network, vlan=vlan, rule_ids=ids, lan_ids=lan_ids)
             draft.note(network, "renumbered", f"it gave way to what is set aside; VLAN {vlan}")
+
+
+def _unless_taken(
+    taken: int, free: Iterator[tuple[int, int]], pair: tuple[int, int]
+) -> tuple[int, int]:
+    return next(free, pair) if any(taken >> each & 1 for each in pair) else pair
 
 
 def _strays(draft: Draft, network_id: str, found: CloudNetwork) -> Iterator[SetAside]:
@@ -155,7 +168,7 @@ def _note_stray(draft: Draft, network: Network, item: SetAside) -> None:
         draft.place(network, next_serial=max(network.placement.next_serial, *serials))
 
 
-def _with_links(draft: Draft, item: SetAside, traces: Sequence[Trace]) -> SetAside:
+def _with_links(draft: Draft, item: SetAside, traces: Sequence[Trace | LanTrace]) -> SetAside:
     """Links that were found earlier stay, as their switches may be away now."""
     macs = stray_macs(item, draft.networks.get(item.network_id))
     shares_vlan = any(
@@ -164,10 +177,18 @@ def _with_links(draft: Draft, item: SetAside, traces: Sequence[Trace]) -> SetAsi
     ours = [
         trace
         for trace in traces
-        if {trace.sender, trace.receiver} & macs or (trace.vlan == item.vlan and not shares_vlan)
+        if not macs.isdisjoint(
+            trace.members if isinstance(trace, LanTrace) else (trace.sender, trace.receiver)
+        )
+        or (trace.vlan == item.vlan and not shares_vlan)
     ]
+    of_lans = [trace for trace in ours if isinstance(trace, LanTrace)]
+    lans = _lans(draft.view, item.lans, of_lans, macs if shares_vlan else None)
+    lan_ids = {each for lan in lans for pair in lan.ids.members.values() for each in pair}
+    if item.kind is not Kind.SERVER:  # whose LANs are its network's
+        lan_ids.update(each for lan in lans for each in lan.ids.own if each)
     links = {(link.route.source, link.route.target): link for link in item.links}
-    for link in _links(draft.view, ours):
+    for link in _links(draft.view, [trace for trace in ours if isinstance(trace, Trace)]):
         ends = link.route.source, link.route.target
         if link.route.paths or ends not in links:
             links[ends] = link
@@ -176,8 +197,11 @@ def _with_links(draft: Draft, item: SetAside, traces: Sequence[Trace]) -> SetAsi
         servers=tuple(sorted(item.servers, key=lambda server: server.id)),
         vlan=item.vlan or next((trace.vlan for trace in ours), None),
         links=tuple(links[ends] for ends in sorted(links)),
-        rule_ids=tuple(sorted({each for link in links.values() for each in link.rule_ids})),
-        booking=booking_of(_usage(item.servers, links.values())),
+        rule_ids=tuple(
+            sorted({each for link in links.values() for each in link.rule_ids} | lan_ids)
+        ),
+        lans=lans,
+        booking=booking_of(_usage(item.servers, links.values(), lans)),
     )
 
 
@@ -207,6 +231,29 @@ def _links(view: View, traces: Sequence[Trace]) -> Iterator[FoundLink]:
         )
 
 
+def _lans(
+    view: View, before: Sequence[FoundLan], traces: Sequence[LanTrace], macs: set[str] | None
+) -> tuple[FoundLan, ...]:
+    """With `macs`, only those members: the others may be set aside too, each by itself."""
+    lans = {lan.ids.own[0]: lan for lan in before}
+    for trace in sorted(traces, key=lambda each: each.rank):
+        old = lans.get(trace.id) or FoundLan(
+            ids=LanIds(slot=trace.slot, own=(trace.id, 0), members={}), bandwidth=0, branches=()
+        )
+        members = {m: ids for m, ids in trace.members.items() if macs is None or m in macs}
+        own = trace.id, trace.spare_id or old.ids.own[1]
+        branches = {branch.link: branch for branch in old.branches}
+        for link, rate in trace.loads.items():
+            if len(ends_of(link)) > 1 or view.host_at(ends_of(link)[0]):
+                branches[link] = Branch(link=link, nodes=view.ends(link), bandwidth=rate / 1000)
+        lans[trace.id] = FoundLan(
+            ids=dataclasses.replace(old.ids, own=own, members={**old.ids.members, **members}),
+            bandwidth=max(old.bandwidth, trace.rate / 1000),
+            branches=tuple(branches[link] for link in sorted(branches)),
+        )
+    return tuple(lans.values())
+
+
 def _path(view: View, links: tuple[str, ...], bandwidth: float) -> Path | None:
     if not links or not {links[0], links[-1]} <= set(view.access_links.values()):
         return None
@@ -217,11 +264,15 @@ def _path(view: View, links: tuple[str, ...], bandwidth: float) -> Path | None:
     return Path(nodes=tuple(nodes), links=links, bandwidth=bandwidth)
 
 
-def _usage(servers: Iterable[Server], links: Iterable[FoundLink]) -> Usage:
+def _usage(
+    servers: Iterable[Server], links: Iterable[FoundLink], lans: Iterable[FoundLan]
+) -> Usage:
     usage: Usage = Counter()
     for server in (server for server in servers if server.host):
         for column, resource in enumerate(HOST_RESOURCES):
             usage[str(server.host), column] += milli(getattr(server, resource))
     for link in links:
         usage.update(dict.fromkeys(link.crosses, milli(link.bandwidth)))
+    for branch in (branch for lan in lans for branch in lan.branches):
+        usage[branch.link] += milli(branch.bandwidth)
     return usage

@@ -15,11 +15,11 @@ from vne_orchestrator.engine.decide.agenda import Agenda, Ground
 from vne_orchestrator.engine.decide.allocation import Pools
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.orders import differences, same_shape
-from vne_orchestrator.engine.decide.repair import dead_link, is_in_the_way
+from vne_orchestrator.engine.decide.repair import dead_branch, dead_link, is_in_the_way
 from vne_orchestrator.engine.observe.books import booking_of, usage_in
 from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.search import tasks
-from vne_orchestrator.engine.search.tasks import Replanned, at_bandwidth, same_terms
+from vne_orchestrator.engine.search.tasks import Replanned, at_bandwidth, same_terms, shrunk_trees
 from vne_orchestrator.engine.search.workers import Search
 from vne_orchestrator.model.embedding import NEVER, NOT_NOW, Embedding, Reason
 from vne_orchestrator.model.network import Network, Order, Placement, Stage
@@ -145,9 +145,7 @@ def _stage(draft: Draft, network: Network, plan: Placement, removes_first: bool)
         fields = relocation.renewed(at_first, going, Warrant.ASKED, sized=False)
     had = placement.embedding
     if not removes_first:
-        had = Embedding(
-            nodes={n: h for n, h in had.nodes.items() if n in plan.vms}, links=had.links
-        )
+        had = dataclasses.replace(had, nodes={n: h for n, h in had.nodes.items() if n in plan.vms})
     more = usage_of(request, plan.embedding) - usage_of(network.request, had)
     stage = Stage(
         placement=plan.with_vms(plan.vms, wired=False),
@@ -198,8 +196,15 @@ def _merged(view: View, network: Network, request: Request, staged: Embedding) -
             return None
         else:
             routes.append(route)
+    trees = shrunk_trees((network.request, now), request)
+    for tree in (tree for tree in staged.lans if tree.id not in trees):
+        if is_in_the_way(view, tree) or dead_branch(view, tree):
+            return None
+    lans = tuple(trees.get(tree.id, tree) for tree in staged.lans)
     routes_are_same = all(one is other for one, other in zip(routes, staged.links, strict=True))
-    return staged if routes_are_same else Embedding(nodes=staged.nodes, links=tuple(routes))
+    if routes_are_same and lans == staged.lans:
+        return staged
+    return Embedding(nodes=staged.nodes, links=tuple(routes), lans=lans)
 
 
 def _is_ready(network: Network) -> bool:

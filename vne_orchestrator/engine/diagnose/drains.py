@@ -9,14 +9,13 @@ from typing import Any
 from vne_orchestrator.engine.decide import repair
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.relocation import follow, migrating, search_hosts
-from vne_orchestrator.engine.decide.repair import is_in_the_way
+from vne_orchestrator.engine.decide.repair import carriers, is_in_the_way, name_of, way_of
 from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.search import tasks
 from vne_orchestrator.engine.search.workers import Search
-from vne_orchestrator.fabric.builder import vlan_of
 from vne_orchestrator.fabric.controller import Controller, ControllerError
-from vne_orchestrator.fabric.rules import Flow
+from vne_orchestrator.fabric.rules import Flow, vlan_of
 from vne_orchestrator.fabric.wiring import ends_of
 from vne_orchestrator.model.embedding import Route
 from vne_orchestrator.model.errors import InvalidInput, suggestion
@@ -119,24 +118,22 @@ def _after_refusals(network: Network) -> str | None:
 
 
 def _plan_links(draft: Draft, alone: View, run: Run, network: Network, plan: Plan) -> None:
-    before = network.placed.embedding.links
+    before = carriers(network.placed.embedding)
     if not any(is_in_the_way(alone, route) for route in before):
         return
     broken = repair.breakages(draft.view, network)
     search = run(Search(tasks.mend, draft.ledger(network), list(broken.values())))
     repair.take_routes(draft, network, broken, [r for some in search.results for r in some])
-    for old, new in zip(before, draft.networks[network.id].placed.embedding.links, strict=True):
+    for old, new in zip(before, carriers(draft.networks[network.id].placed.embedding), strict=True):
         if is_in_the_way(alone, old):
-            entry = _entry(network, f"link {old.source}-{old.target}", _way(old))
+            entry = _entry(
+                network, ("link " if isinstance(old, Route) else "") + name_of(old), way_of(old)
+            )
             if is_in_the_way(alone, new):
                 plan.stuck.append(entry | {"reason": "no other path meets its needs"})
             else:
-                plan.moves.append(entry | {"to": _way(new)})
+                plan.moves.append(entry | {"to": way_of(new)})
 
 
 def _entry(network: Network, what: str, place: str) -> Json:
     return {"network": network.name, "network_id": network.id, "what": what, "from": place}
-
-
-def _way(route: Route) -> str:
-    return ", backup ".join(" > ".join(p.nodes) for p in (*route.paths, route.backup) if p)

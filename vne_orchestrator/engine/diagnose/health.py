@@ -3,17 +3,20 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
+from vne_orchestrator.embedding.lans.mending import LanBreakage
+from vne_orchestrator.embedding.paths.rerouting import Breakage
 from vne_orchestrator.engine.act.rules import Programming
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.engine.decide.relocation import BEING_REBUILT
-from vne_orchestrator.engine.decide.repair import breakages, dead_link
+from vne_orchestrator.engine.decide.repair import breakages, dead_branch, dead_link, name_of
 from vne_orchestrator.engine.observe.books import held_by
 from vne_orchestrator.engine.observe.overbooking import Overbooked
 from vne_orchestrator.engine.observe.view import DOWN, NARROW, View
-from vne_orchestrator.fabric.wiring import ends_of, switches_of
-from vne_orchestrator.model.embedding import Reason, Route
+from vne_orchestrator.fabric.wiring import ends_of, plugs_of, switches_of
+from vne_orchestrator.model.embedding import Reason, Route, Tree
 from vne_orchestrator.model.network import Network, Status
 from vne_orchestrator.model.quantities import HOST_RESOURCES
+from vne_orchestrator.model.request import peers_of
 from vne_orchestrator.model.vm import Server
 
 
@@ -73,7 +76,9 @@ def troubles(
     for node, vm in placement.vms.items():
         if vm.port_fault:
             yield Reason("port_down", f"the port of {node} {vm.port_fault}")
-    yield from (_cut(view, each.route) for each in broken if not each.working)
+    links = [each for each in broken if isinstance(each, Breakage)]
+    yield from (_cut(view, each.route) for each in links if not each.working)
+    yield from (_cut(view, each.tree) for each in broken if isinstance(each, LanBreakage))
     for host in _hosts_with_links(network) if view.topology.absent else ():
         if reason := absence(view, host):
             yield reason
@@ -92,7 +97,7 @@ def troubles(
     if not network.request.colocate and (pair := _strangers_on_one_host(network)):
         detail = "{} and {} have no link, and now share a host, where nothing keeps them apart"
         yield Reason("shared_host", detail.format(*pair))
-    for link in (each.link for each in broken if each.working):
+    for link in (each.link for each in links if each.working):
         yield Reason("unprotected", f"{link.source}-{link.target} works, but has no backup")
 
 
@@ -108,9 +113,15 @@ def absence(view: View, host: str) -> Reason | None:
     return Reason("wrong_port", f"{host} is not on {listed}: frames of its VMs arrive at {actual}")
 
 
-def _cut(view: View, route: Route) -> Reason:
-    dead = next((dead_link(view, path) for path in route.paths), None)
-    name, no_other = f"{route.source}-{route.target}", "and no other path meets its needs"
+def _cut(view: View, carrier: Route | Tree) -> Reason:
+    if isinstance(carrier, Tree):
+        dead = dead_branch(view, carrier)
+        if dead is None:
+            detail = "does not reach all its members, and no tree that does has room"
+            return Reason("link_down", f"{name_of(carrier)} {detail}")
+    else:
+        dead = next((dead_link(view, path) for path in carrier.paths), None)
+    name, no_other = name_of(carrier), "and no other path meets its needs"
     if dead is None:
         return Reason("link_down", f"{name} is cut: its VM or its host has moved, {no_other}")
     link = "link {}-{}".format(*view.ends(dead))
@@ -121,8 +132,7 @@ def _cut(view: View, route: Route) -> Reason:
 
 
 def _hosts_with_links(network: Network) -> list[str]:
-    paths = (path for route in network.placed.embedding.links for path in route.paths if path.links)
-    return sorted({path.nodes[end] for path in paths for end in (0, -1)})
+    return sorted({host for host, _ in plugs_of(network.placed.embedding)})
 
 
 def _strangers_on_one_host(network: Network) -> tuple[str, str] | None:
@@ -130,7 +140,7 @@ def _strangers_on_one_host(network: Network) -> tuple[str, str] | None:
     hosts = network.placed.embedding.nodes
     if len(set(hosts.values())) == len(hosts):
         return None
-    linked = {frozenset((link.source, link.target)) for link in network.request.links}
+    peers = peers_of(network.request)
     by_host = itertools.groupby(sorted(hosts, key=hosts.__getitem__), hosts.__getitem__)
     pairs = (pair for _, nodes in by_host for pair in itertools.combinations(nodes, 2))
-    return next((pair for pair in pairs if frozenset(pair) not in linked), None)
+    return next(((one, other) for one, other in pairs if other not in peers[one]), None)

@@ -15,11 +15,11 @@ from vne_orchestrator.engine.diagnose.probing import lost_probes
 from vne_orchestrator.engine.observe.overbooking import overbooked
 from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.parts import Parts
-from vne_orchestrator.fabric.builder import build_queues, build_rules, vlan_of
+from vne_orchestrator.fabric.builder.pieces import build_rules, pieces_of
 from vne_orchestrator.fabric.controller import CONNECTIONS, ControllerError
 from vne_orchestrator.fabric.ovsdb import read_all
 from vne_orchestrator.fabric.queues import lacking
-from vne_orchestrator.fabric.rules import Flow, Queue, Rule, describe, rule_id_in
+from vne_orchestrator.fabric.rules import Flow, Queue, Rule, describe, rule_id_in, vlan_of
 from vne_orchestrator.fabric.wiring import End
 from vne_orchestrator.model.network import Network, Placement
 
@@ -75,7 +75,7 @@ def _on_switch(parts: Parts, dpid: str, placement: Placement, wanted: list[Rule]
             yield f"missing: {describe(rule)}"
         elif found != rule:
             yield f"altered: {describe(found)}; should be {describe(rule)}"
-    ids = {each for pair in placement.rule_ids for each in pair}
+    ids = set(placement.all_rule_ids())
     for rule in held.values():
         if vlan_of(rule) == placement.vlan if isinstance(rule, Flow) else rule_id_in(rule) in ids:
             yield f"left over: {describe(rule)}"
@@ -83,8 +83,9 @@ def _on_switch(parts: Parts, dpid: str, placement: Placement, wanted: list[Rule]
 
 def _queues(parts: Parts, view: View, network: Network) -> Iterator[Difference]:
     wanted: dict[End, dict[int, Queue]] = defaultdict(dict)
-    for index in range(len(network.placed.rule_ids)) if parts.ovsdbs else ():
-        for end, queue in build_queues(network.id, network.placed, index).items():
+    pieces = pieces_of(network.id, network.placed, view.enforcement)
+    for piece in pieces.values() if parts.ovsdbs else ():
+        for end, queue in piece.queues().items():
             wanted[end][queue.id] = queue
     ports, errors = read_all(parts.ovsdbs)
     if not wanted.keys() <= ports.keys():

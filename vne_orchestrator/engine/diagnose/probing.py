@@ -1,4 +1,4 @@
-"""Sends a probe along each direction of each link, through the rules that are installed."""
+"""Sends a probe both ways along each link, and around each LAN, through the installed rules."""
 
 import itertools
 import time
@@ -9,7 +9,7 @@ from vne_orchestrator.engine.observe.view import View
 from vne_orchestrator.engine.parts import Parts
 from vne_orchestrator.fabric.controller import ControllerError, Probe
 from vne_orchestrator.fabric.rules import FRAME_METERS
-from vne_orchestrator.fabric.wiring import End, hops_of
+from vne_orchestrator.fabric.wiring import End, ends_of, hops_of, plugs_of
 from vne_orchestrator.model.network import Network
 
 AT_ONCE, ATTEMPTS, PATIENCE = 100, 3, 15.0
@@ -20,6 +20,7 @@ class _Direction(NamedTuple):
     target: str
     rule_id: int
     probe: Probe
+    carrier: str = "link"
 
 
 def lost_probes(parts: Parts, view: View, network: Network) -> Iterator[tuple[str, str]]:
@@ -32,7 +33,7 @@ def lost_probes(parts: Parts, view: View, network: Network) -> Iterator[tuple[st
                 yield "links", f"{count} directions were not probed within {PATIENCE:g} s"
                 return
             for each, seen in _lost(parts, batch):
-                yield f"link {each.source} > {each.target}", _account(view, each, seen)
+                yield f"{each.carrier} {each.source} > {each.target}", _account(view, each, seen)
     except ControllerError as error:
         yield "links", f"cannot be probed: {error}"
 
@@ -50,6 +51,23 @@ def _directions(view: View, network: Network) -> Iterator[_Direction]:
                 way = ends[near].dpid, port.number, ends[far].dpid
                 probe = Probe(*way, placement.vlan, sender.mac, receiver.mac, receiver.address)
                 yield _Direction(nodes[near], nodes[far], ids[near], probe)
+    yield from _around_lans(view, network)
+
+
+def _around_lans(view: View, network: Network) -> Iterator[_Direction]:
+    """From each member to the next, in a ring. That crosses each link of a tree both ways."""
+    placement = network.placed
+    plugs = {host: ends_of(link)[0] for host, link in plugs_of(placement.embedding)}
+    for tree in placement.embedding.lans:
+        nodes = [node for node, host in tree.members.items() if host in plugs]
+        for source, target in zip(nodes, nodes[1:] + nodes[:1], strict=True):
+            near, far = plugs[tree.members[source]], plugs[tree.members[target]]
+            if near != far and (port := view.topology.port(near)):
+                sender, receiver = placement.vms[source], placement.vms[target]
+                way = near.dpid, port.number, far.dpid
+                probe = Probe(*way, placement.vlan, sender.mac, receiver.mac, receiver.address)
+                sends = placement.lan_ids[tree.id].members[source][0]
+                yield _Direction(source, target, sends, probe, f"LAN {tree.id},")
 
 
 def _lost(parts: Parts, batch: list[_Direction]) -> Iterator[tuple[_Direction, list[str]]]:

@@ -1,15 +1,17 @@
-"""What a network's links carry and lose, from the switches' counters."""
+"""What a network's links and LANs carry and lose, from the switches' counters."""
 
 import contextlib
+import functools
 import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from vne_orchestrator.engine.parts import Parts
-from vne_orchestrator.fabric.builder import build_queues
+from vne_orchestrator.fabric.builder.lans import lans_of, queue_id
+from vne_orchestrator.fabric.builder.links import link_queues
 from vne_orchestrator.fabric.controller import ControllerError
 from vne_orchestrator.fabric.rules import FRAME_METERS
-from vne_orchestrator.fabric.wiring import End, hops_of
+from vne_orchestrator.fabric.wiring import End, ends_of, hops_of, plugs_of
 from vne_orchestrator.model.fields import Json
 from vne_orchestrator.model.network import Network
 from vne_orchestrator.model.quantities import plain
@@ -50,7 +52,7 @@ def traffic(parts: Parts, network: Network) -> list[Json]:
 def _directions(network: Network) -> Iterator[_Direction]:
     placement = network.placed
     for index, link in enumerate(network.request.links):
-        paths, queues = placement.embedding.links[index].paths, build_queues("", placement, index)
+        paths, queues = placement.embedding.links[index].paths, link_queues("", placement, index)
         switches = [hop.dpid for path in paths for hop in hops_of(path)]
         source, target = link.source, link.target
         for meter in placement.rule_ids[index]:
@@ -62,6 +64,23 @@ def _directions(network: Network) -> Iterator[_Direction]:
                 [(end, queue.id) for end, queue in queues.items() if queue.source == sender],
             )
             source, target, switches = target, source, switches[::-1]
+    yield from _of_lans(network)
+
+
+def _of_lans(network: Network) -> Iterator[_Direction]:
+    """What each member sends, and what its host's port receives."""
+    placement, plugs = network.placed, dict(plugs_of(network.placed.embedding))
+    for asked, lan in zip(network.request.lans, lans_of(placement), strict=True):
+        outlets = functools.cache(lan.outlets)
+        for node in asked.nodes:
+            link = plugs.get(lan.tree.members.get(node, ""))
+            end = ends_of(link)[0] if link else End("", "")
+            outlet = next((each for each in outlets(end.dpid) if each.end == end), None)
+            names, dpid = {"lan": asked.id, "reserved": plain(asked.bandwidth)}, outlet and end.dpid
+            sends, receives = lan.ids.members[node][0], outlet.id if outlet else 0
+            yield _Direction({"source": node, "target": asked.id} | names, dpid, sends, [])
+            queues = [(end, queue_id(placement))]
+            yield _Direction({"source": asked.id, "target": node} | names, dpid, receives, queues)
 
 
 def _sample(parts: Parts, directions: list[_Direction]) -> list[_Reading | None]:

@@ -5,7 +5,7 @@ import functools
 import itertools
 import threading
 from collections import ChainMap, Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, KeysView, Mapping
+from collections.abc import Callable, Collection, Iterable, KeysView, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from vne_orchestrator.db.queries import Deployment, Reader
 from vne_orchestrator.embedding.ledger import Usage, loads_of, usage_of
 from vne_orchestrator.model.engine_state import Pause
 from vne_orchestrator.model.fields import remembered
-from vne_orchestrator.model.network import Booking, Drain, Network, Placement, Status
+from vne_orchestrator.model.network import Booking, Drain, Network, Status
 from vne_orchestrator.model.set_aside import Kind, SetAside
 
 _FEW = 100  # ids in one statement
@@ -50,10 +50,6 @@ def bits(numbers: Iterable[int]) -> int:
     return int.from_bytes(octets, "little")
 
 
-def rule_ids_of(placement: Placement) -> Iterator[int]:
-    return (each for pair in placement.rule_ids for each in pair)
-
-
 def usage_in(booking: Booking) -> Usage:
     usage: Usage = Counter()
     usage.update(booking.links)
@@ -83,10 +79,10 @@ def held_by(network: Network) -> Holdings:
     """Its placement, an update that is being built, and VMs that are not gone yet."""
     if network.placement is None:
         return Holdings()
-    usage, ids = placed_usage(network), bits(rule_ids_of(network.placement))
+    usage, ids = placed_usage(network), bits(network.placement.all_rule_ids())
     if network.stage:
         usage.update(usage_in(network.stage.booking))
-        ids |= bits(rule_ids_of(network.stage.placement))
+        ids |= bits(network.stage.placement.all_rule_ids())
     for leaving in network.leaving:
         usage.update(usage_in(Booking(hosts={leaving.host: leaving.size})))
     return Holdings(usage, 1 << network.placement.vlan, ids)
@@ -147,7 +143,7 @@ class Snapshot:
             if row.placement:
                 loads: Usage = Counter(loads_of(row.placement.embedding))
                 usages[row.id] = usages.get(row.id, Counter()) | loads
-                ids += rule_ids_of(row.placement)
+                ids += row.placement.all_rule_ids()
         return Holdings(sum(usages.values(), Counter()), bits(self.vlans_apart), bits(ids))
 
     @functools.cached_property

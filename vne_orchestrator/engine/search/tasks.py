@@ -11,9 +11,11 @@ from vne_orchestrator.embedding.admission.refusal import never_fits
 from vne_orchestrator.embedding.admission.what_if import bandwidth_share
 from vne_orchestrator.embedding.admission.window import ScanWindow, Waiting
 from vne_orchestrator.embedding.algorithms.interface import Algorithm
+from vne_orchestrator.embedding.lans.hose import pruned
+from vne_orchestrator.embedding.lans.mending import LanBreakage, mend_tree
 from vne_orchestrator.embedding.ledger import Heat, Ledger, loads_of
 from vne_orchestrator.embedding.paths.rerouting import Breakage, mend_route
-from vne_orchestrator.model.embedding import Decision, Embedding, Reason, Route
+from vne_orchestrator.model.embedding import Decision, Embedding, Reason, Route, Tree
 from vne_orchestrator.model.request import Request, VirtualLink
 
 # A task with many results gives its worker up after this long, so that others get their turn.
@@ -64,23 +66,36 @@ def move(
         kept = Embedding(
             nodes={node: host for node, host in before.nodes.items() if node not in nodes},
             links=tuple(r for r in before.links if r.source not in nodes and r.target not in nodes),
+            lans=tuple(
+                tree
+                for lan, tree in zip(request.lans, before.lans, strict=True)
+                if set(nodes).isdisjoint(lan.nodes)
+            ),
         )
         trial = ledger.copy()
         trial.book(request, kept)
-        yield (decision := _summed(reembed(algorithm, trial, request, kept)))
+        yield (decision := _summed(reembed(algorithm, trial, request, kept, before.lans)))
         if decision.accepted:
             return
 
 
-def mend(_: Algorithm, ledger: Ledger, broken: Sequence[Breakage]) -> Iterator[list[Route]]:
-    """The routes that the links take from now on. Their old ones are booked."""
+def mend(
+    _: Algorithm, ledger: Ledger, broken: Sequence[Breakage | LanBreakage]
+) -> Iterator[list[Route | Tree]]:
+    """The routes and trees that are taken from now on. Their old ones are booked."""
     routes, began = [], time.thread_time()
     for breakage in broken:
-        routes.append(mend_route(ledger, breakage))
+        routes.append(mend_one(ledger, breakage))
         if time.thread_time() > began + TURN:
             yield routes
             routes, began = [], time.thread_time()
     yield routes
+
+
+def mend_one(ledger: Ledger, breakage: Breakage | LanBreakage) -> Route | Tree:
+    if isinstance(breakage, LanBreakage):
+        return mend_tree(ledger, breakage)
+    return mend_route(ledger, breakage)
 
 
 def update(
@@ -100,14 +115,16 @@ def update(
     if not removes_first:
         beside = ledger.copy()
         beside.book(old[0], going)
-        yield Replanned(decision := _summed(reembed(algorithm, beside, request, kept)), False)
+        yield Replanned(
+            decision := _summed(reembed(algorithm, beside, request, kept, old[1].lans)), False
+        )
         if decision.accepted or not going.nodes:
             return
     # Placement does not offer the room of those that go yet.
     ledger.candidates = {
         k: hosts | {*going.nodes.values()} for k, hosts in ledger.candidates.items()
     }
-    yield Replanned(_summed(reembed(algorithm, ledger, request, kept)), True)
+    yield Replanned(_summed(reembed(algorithm, ledger, request, kept, old[1].lans)), True)
 
 
 def same_terms(before: VirtualLink, after: VirtualLink) -> bool:
@@ -126,6 +143,17 @@ def at_bandwidth(route: Route, bandwidth: float) -> Route:
     return dataclasses.replace(route, paths=paths, backup=backup)
 
 
+def shrunk_trees(old: tuple[Request, Embedding], request: Request) -> dict[str, Tree]:
+    """For the LANs that gain no member and no bandwidth, what is left of their trees."""
+    earlier = {lan.id: (lan, tree) for lan, tree in zip(old[0].lans, old[1].lans, strict=True)}
+    trees = {}
+    for lan in (lan for lan in request.lans if lan.id in earlier):
+        before, tree = earlier[lan.id]
+        if lan.bandwidth <= before.bandwidth and set(lan.nodes) <= set(before.nodes):
+            trees[lan.id] = pruned(tree, lan.nodes, lan.bandwidth)
+    return trees
+
+
 def _kept(
     ledger: Ledger, old: tuple[Request, Embedding], request: Request, nodes: Mapping[str, str]
 ) -> Embedding:
@@ -141,12 +169,13 @@ def _kept(
         if old_link and route and same_terms(old_link, link):
             grows = link.bandwidth > old_link.bandwidth
             (grown if grows else kept).append(at_bandwidth(route, link.bandwidth))
-    ledger.book(request, Embedding(nodes=nodes, links=tuple(kept)))
+    trees = tuple(shrunk_trees(old, request).values())
+    ledger.book(request, Embedding(nodes=nodes, links=tuple(kept), lans=trees))
     for route in grown:
         if ledger.has_room(route):
             ledger.book_route(route)
             kept.append(route)
-    return Embedding(nodes=nodes, links=tuple(kept))
+    return Embedding(nodes=nodes, links=tuple(kept), lans=trees)
 
 
 def _summed(decision: Decision) -> Decision:

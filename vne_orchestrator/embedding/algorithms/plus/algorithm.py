@@ -12,6 +12,7 @@ from vne_orchestrator.embedding.algorithms.plus.annealing import MOST_LIFTED, Se
 from vne_orchestrator.embedding.algorithms.plus.growth import LOOK_AHEAD, MISSING
 from vne_orchestrator.embedding.algorithms.plus.instance import Instance
 from vne_orchestrator.embedding.algorithms.plus.preparation import kept_apart, new_search
+from vne_orchestrator.embedding.lans.search import search_with_lans
 from vne_orchestrator.embedding.ledger import NONE
 from vne_orchestrator.embedding.paths.ways import embedding_of
 from vne_orchestrator.embedding.problem import Problem
@@ -38,9 +39,15 @@ class RtVnePlus(Algorithm):
     honours = ALL_CONSTRAINTS
 
     def search(self, problem: Problem) -> Embedding | None:
+        if problem.request.lans:
+            return search_with_lans(self, problem, lambda algorithm, rest: algorithm.search(rest))
         return self._embed(problem, self.settings.deadline, improve=True)
 
     def sketch(self, problem: Problem) -> Embedding | None:
+        if problem.request.lans:
+            return search_with_lans(
+                self, problem, lambda algorithm, rest: algorithm.sketch(rest), 1
+            )
         deadline = self.settings.deadline
         return self._embed(problem, deadline and SKETCH_SHARE * deadline, improve=False)
 

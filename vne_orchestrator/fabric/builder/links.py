@@ -1,77 +1,40 @@
-"""The rules that carry a network. Creating, repairing and verifying all use this one builder."""
+"""The rules and queues that carry one virtual link."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from vne_orchestrator.fabric.enforcement import Caps, Enforcement
-from vne_orchestrator.fabric.rules import FRAME_METERS, Flow, Group, Meter, Queue, Rule
+from vne_orchestrator.fabric.enforcement import Enforcement, kbits
+from vne_orchestrator.fabric.rules import Flow, Group, Meter, Queue, Rule, vlan_flow
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, Hop, hops_of
-from vne_orchestrator.model.embedding import Path, Route
+from vne_orchestrator.model.embedding import Route
 from vne_orchestrator.model.network import Placement
-from vne_orchestrator.model.quantities import milli
 from vne_orchestrator.model.vm import Vm
 
-COOKIE = 0x564E << 48  # "VN"; then 16 bits of VLAN and 32 of rule id
 LINK_PRIORITY = 30000
-# Above a table-miss flow of someone else's, which one of priority 0 would replace.
-DROP = Flow(priority=1, match=(), actions=(), cookie=COOKIE)
-
-# A meter cannot have rate 0, and its bucket must hold an offloaded packet of 64 KiB.
-LEAST_RATE, LEAST_BURST, MOST_RATE = 1, 525, 2**32 - 1
-
 # A flow can have only one meter, so a link's second is in this table.
 FRAMES_TABLE = 1
-_SPARE_FRAMES = 45  # those of an offloaded packet
 
-_VLAN_PRESENT = 0x1000
 _ARP, _RARP = 0x0806, 0x8035
 _BROADCAST = "ff:ff:ff:ff:ff:ff"
 
 _Placed = tuple[str, Rule | None]  # on the switch with this datapath id
 
 
-def vlan_of(flow: Flow) -> int:
-    return flow.cookie >> 32 & 0xFFFF
-
-
-def rule_id_of(flow: Flow) -> int:
-    return flow.cookie & 0xFFFFFFFF
-
-
-def macs_of(flow: Flow) -> tuple[str, str]:
-    """The sender's and the receiver's."""
-    match = dict(flow.match)
-    rewritten = (action.partition(":")[2] for action in flow.actions if "eth_dst:" in action)
-    return match.get("eth_src", ""), next(rewritten, match.get("eth_dst", ""))
-
-
-def booking_behind(meter: Meter, has_frame_meter: bool) -> int:
-    """The kbit/s that a link's first meter was made for."""
-    return meter.burst - LEAST_BURST if has_frame_meter else meter.rate
-
-
-def build_rules(
-    placement: Placement,
-    topology: Topology,
-    enforcement: Enforcement,
-    links: Iterable[int] | None = None,
+def link_rules(
+    placement: Placement, index: int, topology: Topology, enforcement: Enforcement
 ) -> dict[str, list[Rule]]:
-    """By datapath id, for all links or for those at these positions.
-
-    A rule that names a port which is not there now is left out.
-    """
+    """By datapath id. A rule that names a port which is not there now is left out."""
     rules: dict[str, list[Rule]] = defaultdict(list)
-    for index in range(len(placement.rule_ids)) if links is None else links:
-        for dpid, rule in _link_rules(placement, topology, enforcement, index):
-            if rule is not None:
-                rules[dpid].append(rule)
+    for dpid, rule in _link_rules(placement, topology, enforcement, index):
+        if rule is not None:
+            rules[dpid].append(rule)
     return rules
 
 
-def build_queues(network_id: str, placement: Placement, index: int) -> dict[End, Queue]:
+def link_queues(network_id: str, placement: Placement, index: int) -> dict[End, Queue]:
     """One link's, on every port that it leaves by.
 
     Both directions have one queue id, so frames that are sent back from a failure have a queue too.
@@ -80,7 +43,7 @@ def build_queues(network_id: str, placement: Placement, index: int) -> dict[End,
     source, target = (placement.vms[node].mac for node in (route.source, route.target))
     queues: dict[End, Queue] = {}
     for path in filter(None, (*route.paths, route.backup, *(ahead.paths if ahead else ()))):
-        queue = placement.rule_ids[index][0], _booked(path), network_id, placement.vlan
+        queue = placement.rule_ids[index][0], kbits(path.bandwidth), network_id, placement.vlan
         for hop in hops_of(path):
             queues.setdefault(End(hop.dpid, hop.outward), Queue(*queue, source, target))
             queues.setdefault(End(hop.dpid, hop.inward), Queue(*queue, target, source))
@@ -100,10 +63,6 @@ def route_ahead(placement: Placement, index: int) -> Route | None:
     return route if moves and route.paths else None
 
 
-def _booked(path: Path) -> int:
-    return min(max(milli(path.bandwidth), LEAST_RATE), MOST_RATE - LEAST_BURST)
-
-
 def _link_rules(
     placement: Placement, topology: Topology, enforcement: Enforcement, index: int
 ) -> Iterable[_Placed]:
@@ -113,10 +72,18 @@ def _link_rules(
         return ()
     backup = hops_of(route.backup) if route.backup else []
     vms = placement.vms[route.source], placement.vms[route.target]
-    booked, ids = _booked((ahead or route).paths[0]), placement.rule_ids[index]
-    caps, enqueue = enforcement.caps(booked), (f"set_queue:{ids[0]}",) * enforcement.queues
+    booked, ids = kbits((ahead or route).paths[0].bandwidth), placement.rule_ids[index]
+    enqueue = (f"set_queue:{ids[0]}",) * enforcement.queues
     there, back = (
-        _Direction(topology, placement.vlan, rule_id, booked, caps, enqueue, *ends)
+        _Direction(
+            topology,
+            placement.vlan,
+            rule_id,
+            enforcement.meters(rule_id, booked),
+            enqueue,
+            enforcement.broadcast,
+            *ends,
+        )
         for rule_id, ends in zip(ids, (vms, vms[::-1]), strict=True)
     )
     rules = [*there.rules(path, backup), *back.rules(_reversed(path), _reversed(backup))]
@@ -151,7 +118,8 @@ def _with_branch(
             both = (*held.actions[:-1], rule.actions[-1], held.actions[-1])
             table[dpid, rule.key] = held._replace(actions=both)
     way_back = _reversed(branch)
-    for dpid, rule in (*fro.rules(way_back, []), fro.announcement(way_back[0])):
+    announced = [] if to.broadcasts else [fro.announcement(way_back[0])]
+    for dpid, rule in (*fro.rules(way_back, []), *announced):
         if rule:
             table.setdefault((dpid, rule.key), rule)
     return ((dpid, rule) for (dpid, _), rule in table.items())
@@ -166,9 +134,9 @@ class _Direction:
     topology: Topology
     vlan: int
     id: int
-    booked: int
-    caps: Caps
+    meters: tuple[Meter, ...]
     enqueue: tuple[str, ...]
+    broadcasts: bool
     sender: Vm
     receiver: Vm
 
@@ -197,20 +165,15 @@ class _Direction:
         return hop.dpid, self._as_unicast(hop, self._output(hop.dpid, hop.outward), eth_type=_RARP)
 
     def _ingress(self, hop: Hop, onward: str | None) -> Iterator[Rule | None]:
-        # With less than a second of burst, TCP gets little more than half the rate.
-        rate, frames = self.caps
-        if frames is None:
-            yield Meter(self.id, rate, burst=max(rate, LEAST_BURST))
-        else:
-            yield Meter(self.id, rate, burst=self.booked + LEAST_BURST)
-            yield (meter := Meter(FRAME_METERS + self.id, frames, frames + _SPARE_FRAMES, True))
+        yield from self.meters
+        for meter in self.meters[1:]:
             flow = self._flow(hop.dpid, hop.inward, f"meter:{meter.id}", *self.enqueue, onward)
             yield flow and flow._replace(table=FRAMES_TABLE)
         yield self._flow(hop.dpid, hop.inward, f"meter:{self.id}", *self._past_the_meter(onward))
         yield self._as_unicast(hop, onward, eth_type=_ARP, arp_tpa=self.receiver.address)
 
     def _past_the_meter(self, onward: str | None) -> tuple[str | None, ...]:
-        if onward and self.caps.frames:
+        if onward and self.meters[1:]:
             return (f"goto:{FRAMES_TABLE}",)
         return *self.enqueue, onward
 
@@ -239,11 +202,7 @@ class _Direction:
         port = self.topology.port(End(dpid, inward))
         if port is None or None in actions:
             return None
-        match = {
-            "in_port": port.number,
-            "vlan_vid": _VLAN_PRESENT | self.vlan,
-            "eth_src": self.sender.mac,
-            "eth_dst": self.receiver.mac,
-        } | fields
-        cookie = COOKIE | self.vlan << 32 | self.id
-        return Flow(LINK_PRIORITY, tuple(sorted(match.items())), tuple(map(str, actions)), cookie)
+        fields = {"eth_src": self.sender.mac, "eth_dst": self.receiver.mac} | fields
+        return vlan_flow(
+            self.vlan, self.id, 0, LINK_PRIORITY, map(str, actions), in_port=port.number, **fields
+        )

@@ -1,17 +1,24 @@
-"""Reads virtual links back from rules: the inverse of the builder, for what has lost its row."""
+"""Reads links and LANs back from rules: the builder's inverse, for what has lost its row."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from vne_orchestrator.fabric.builder import (
-    FRAMES_TABLE,
-    booking_behind,
+from vne_orchestrator.fabric.builder import lans
+from vne_orchestrator.fabric.builder.links import FRAMES_TABLE, LINK_PRIORITY
+from vne_orchestrator.fabric.enforcement import booking_behind
+from vne_orchestrator.fabric.rules import (
+    FRAME_METERS,
+    Flow,
+    Group,
+    Key,
+    Meter,
+    Rule,
     macs_of,
     rule_id_of,
     vlan_of,
 )
-from vne_orchestrator.fabric.rules import FRAME_METERS, Flow, Group, Key, Meter, Rule
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, ends_of, link_id
 
@@ -29,12 +36,26 @@ class Trace(NamedTuple):
     inlets: frozenset[str]  # every substrate link that one of its flows takes frames from
 
 
+@dataclass
+class LanTrace:
+    vlan: int
+    id: int
+    spare_id: int = 0  # the second of its own; 0 if that was not seen
+    slot: int = 0
+    rank: int = 0
+    rate: int = 0  # kbit/s of each member
+    members: dict[str, tuple[int, int]] = field(default_factory=dict)  # ids, by MAC address
+    loads: dict[str, int] = field(default_factory=dict)  # kbit/s, by substrate link
+
+
 def traces(rules: Mapping[str, Mapping[Key, Rule]], topology: Topology) -> Iterator[Trace]:
     """`rules` are by datapath id."""
     directions: dict[tuple[int, int, str, str], dict[End, Flow]] = defaultdict(dict)
     tracer = _Tracer(rules, topology)
     for dpid, some in rules.items():
-        for flow in (rule for rule in some.values() if isinstance(rule, Flow)):
+        for flow in (
+            f for f in some.values() if isinstance(f, Flow) and f.priority == LINK_PRIORITY
+        ):
             match = dict(flow.match)
             end = tracer.end(dpid, match.get("in_port"))
             if end and "eth_type" not in match and f"goto:{FRAMES_TABLE}" not in flow.actions:
@@ -53,6 +74,41 @@ def traces(rules: Mapping[str, Mapping[Key, Rule]], topology: Topology) -> Itera
             backup=tracer.follow(flows, first, 1) if first else (),
             inlets=frozenset(map(tracer.link_at, flows)),
         )
+
+
+def lan_traces(rules: Mapping[str, Mapping[Key, Rule]], topology: Topology) -> Iterator[LanTrace]:
+    """`rules` are by datapath id."""
+    tracer, found = _Tracer(rules, topology), dict[tuple[int, int], LanTrace]()
+    flows = [
+        (dpid, f) for dpid, some in rules.items() for f in some.values() if isinstance(f, Flow)
+    ]
+    counts_frames = any(flow.table == lans.OUTLET_FRAMES for _, flow in flows)
+
+    def rate(dpid: str, meter_id: int) -> int:
+        meter = rules[dpid].get(("meter", meter_id))
+        return booking_behind(meter, counts_frames) if isinstance(meter, Meter) else 0
+
+    def lan(flow: Flow, own_id: int) -> LanTrace:
+        return found.setdefault((vlan_of(flow), own_id), LanTrace(vlan_of(flow), own_id))
+
+    for dpid, flow in flows:
+        match = dict(flow.match)
+        values = dict(action.split(":", 1) for action in flow.actions[::-1] if ":" in action)
+        if flow.table == lans.SENDERS and {"reg0", "eth_src"} <= match.keys() and "meter" in values:
+            trace, sends = lan(flow, match["reg0"]), int(values["meter"])
+            trace.members[match["eth_src"]] = sends, rule_id_of(flow)
+            trace.rate = max(trace.rate, rate(dpid, sends))
+        elif flow.table == lans.RECEIVERS and "set_reg0" in values and "metadata" in match:
+            trace = lan(flow, int(values["set_reg0"]))
+            trace.rank, trace.slot = (
+                lans.PRIORITY - flow.priority,
+                match["metadata"][0].bit_length() - 1,
+            )
+            trace.spare_id = rule_id_of(flow) if rule_id_of(flow) != trace.id else trace.spare_id
+        elif flow.table >= lans.OUTLETS and (end := tracer.end(dpid, values.get("output"))):
+            loads, link = lan(flow, rule_id_of(flow)).loads, tracer.link_at(end)
+            loads[link] = max(loads.get(link, 0), rate(dpid, match.get("reg0", 0)))
+    return iter(found.values())
 
 
 class _Tracer:

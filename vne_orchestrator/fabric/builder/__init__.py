@@ -1,0 +1,1 @@
+"""What a network needs of the switches. Creating, repairing and verifying all use this."""

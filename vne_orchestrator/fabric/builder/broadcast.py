@@ -1,0 +1,57 @@
+"""Broadcast and multicast: a VM's first switch makes a unicast copy for each of its links and LANs.
+
+The copies pass the same rules and meters as any other frame.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from vne_orchestrator.fabric.builder.lans import group_address
+from vne_orchestrator.fabric.rules import Rule, vlan_flow
+from vne_orchestrator.fabric.topology import Topology
+from vne_orchestrator.fabric.wiring import End, ends_of, plugs_of
+from vne_orchestrator.model.network import Placement
+
+PRIORITY = 25000  # below a link's flow for ARP, which asks only the peer that has the address
+_GROUP_BIT = ("01:00:00:00:00:00",) * 2
+
+
+class Fan(NamedTuple):
+    vlan: int
+    sender: str
+    ports: tuple[End, ...]  # two while it migrates
+    destinations: tuple[
+        str, ...
+    ]  # the widest first: a meter that drops a copy drops all later ones
+
+
+def fans_of(placement: Placement, on_links: bool) -> list[Fan]:
+    """Between two members of a LAN, broadcasts take the LAN even if they have a link."""
+    embedding, macs = placement.embedding, {n: vm.mac for n, vm in placement.vms.items()}
+    copies, lans = defaultdict(list), defaultdict(set)
+    for tree in embedding.lans:
+        for node in tree.members:
+            copies[node].append((-tree.bandwidth, group_address(placement.lan_ids[tree.id])))
+            lans[node].add(tree.id)
+    for route in embedding.links if on_links else ():
+        if route.paths and lans[route.source].isdisjoint(lans[route.target]):
+            copies[route.source].append((-route.paths[0].bandwidth, macs[route.target]))
+            copies[route.target].append((-route.paths[0].bandwidth, macs[route.source]))
+    layouts = [each for each in (embedding, placement.destination) if each]
+    plugs = {host: ends_of(link)[0] for each in layouts for host, link in sorted(plugs_of(each))}
+    fans = []
+    for node, its in copies.items():
+        ports = {plugs[host] for each in layouts if (host := each.nodes[node]) in plugs}
+        destinations = tuple(mac for _, mac in sorted(its))
+        fans.append(Fan(placement.vlan, macs[node], tuple(sorted(ports)), destinations))
+    return fans
+
+
+def fan_rules(fan: Fan, topology: Topology) -> dict[str, list[Rule]]:
+    actions = [each for mac in fan.destinations for each in (f"set_eth_dst:{mac}", "resubmit:0")]
+    rules: dict[str, list[Rule]] = defaultdict(list)
+    for end in fan.ports:
+        if port := topology.port(end):
+            match = {"in_port": port.number, "eth_src": fan.sender, "eth_dst": _GROUP_BIT}
+            rules[end.dpid].append(vlan_flow(fan.vlan, 0, 0, PRIORITY, actions, **match))
+    return rules

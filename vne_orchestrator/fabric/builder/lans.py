@@ -1,0 +1,208 @@
+"""The rules and queues that carry a network's LANs through one switch.
+
+A frame passes these tables, so that no rule has to name a pair of members:
+
+0. The sender, at the port that leads to it: `metadata` gets a bit for each of its LANs.
+2. The receiver: the first of its LANs that has its bit set chooses the ports to leave by.
+3. At the sender's own port, the meter of what it sends to that LAN.
+4. For each copy, the meter of what the tree books on that port. Table 5 has the one for frames.
+
+`reg0` tells table 3 the LAN, and table 4 the port.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from vne_orchestrator.embedding.lans.hose import outwards
+from vne_orchestrator.fabric.enforcement import Enforcement, kbits
+from vne_orchestrator.fabric.rules import Flow, Key, Queue, Rule, vlan_flow
+from vne_orchestrator.fabric.topology import Topology
+from vne_orchestrator.fabric.wiring import End, ends_of
+from vne_orchestrator.model.embedding import Branch, Tree
+from vne_orchestrator.model.network import LanIds, Placement
+
+RECEIVERS, SENDERS, OUTLETS, OUTLET_FRAMES = 2, 3, 4, 5  # tables
+PRIORITY = 20000  # below the flows of links, so that a pair's link carries it
+
+
+class Seat(NamedTuple):
+    """A member on a host. One that migrates has two."""
+
+    node: str
+    host: str
+    towards: int  # the id of a meter that is named after it
+
+
+class Outlet(NamedTuple):
+    """A port of a tree."""
+
+    end: End
+    bandwidth: float
+    seats: list[Seat]  # those that it leads to
+    is_access: bool
+
+    @property
+    def id(self) -> int:
+        """No two ports of a switch lead to the same seat, and meters are a switch's own."""
+        return min(seat.towards for seat in self.seats)
+
+
+class Lan(NamedTuple):
+    tree: Tree
+    ids: LanIds
+    seats: list[Seat]
+    branches: list[Branch]  # between datapath ids and hosts, which are marked as in `_vertex`
+
+    def outlets(self, dpid: str) -> list[Outlet]:
+        on_host, first = defaultdict(list), dict[str, Outlet]()
+        for seat in self.seats:
+            on_host[_vertex(seat.host)].append(seat)
+        outlets = []
+        for branch, near, far in outwards(self.branches, dpid):
+            if near == dpid:
+                end = next(end for end in ends_of(branch.link) if end.dpid == dpid)
+                outlets.append(Outlet(end, branch.bandwidth, [], far in on_host))
+            first[far] = outlets[-1] if near == dpid else first[near]
+            first[far].seats.extend(on_host.get(far, ()))
+        return sorted((each for each in outlets if each.seats), key=lambda o: (o.is_access, o.id))
+
+
+def group_address(ids: LanIds) -> str:
+    """A broadcast crosses the tree with this destination, which tells its LAN."""
+    return f"02:56:4f:00:00:{ids.slot:02x}"
+
+
+def lans_of(placement: Placement) -> list[Lan]:
+    ahead = (placement.destination or placement.embedding).lans
+    return [
+        _lan(now, then, placement.lan_ids[now.id])
+        for now, then in zip(placement.embedding.lans, ahead, strict=True)
+    ]
+
+
+def lan_queues(network_id: str, placement: Placement, dpid: str) -> dict[End, Queue]:
+    """A network's LANs share one on each port. Their meters keep them apart."""
+    rates: dict[End, int] = defaultdict(int)
+    for lan in lans_of(placement):
+        for outlet in lan.outlets(dpid):
+            rates[outlet.end] += kbits(outlet.bandwidth)
+    number, vlan = queue_id(placement), placement.vlan
+    return {end: Queue(number, rate, network_id, vlan, "", "") for end, rate in rates.items()}
+
+
+def queue_id(placement: Placement) -> int:
+    return min(placement.lan_ids.values(), key=lambda ids: ids.slot).own[0]
+
+
+def lan_rules(
+    placement: Placement, dpid: str, topology: Topology, enforcement: Enforcement
+) -> dict[str, list[Rule]]:
+    """A port that is not there now is left out."""
+    lans, rules = lans_of(placement), dict[Key, Rule]()
+    bits: dict[str, int] = defaultdict(int)
+    for lan in lans:
+        for node in lan.tree.members:
+            bits[node] |= 1 << lan.ids.slot
+    for rank, lan in enumerate(lans):
+        ports = ((each, topology.port(each.end)) for each in lan.outlets(dpid))
+        outlets = [(each, port.number) for each, port in ports if port]
+        switch = _OnSwitch(placement, enforcement, lan, outlets)
+        for rule in (*switch.senders(bits), *switch.receivers(rank), *switch.outlets(lans[:rank])):
+            rules.setdefault(rule.key, rule)
+    return {dpid: list(rules.values())}
+
+
+def _vertex(host: str) -> str:
+    return f"host {host}"
+
+
+def _lan(now: Tree, then: Tree, ids: LanIds) -> Lan:
+    """While a member migrates, both trees, if they make one. It can then turn at any moment."""
+    seats = [Seat(node, host, ids.members[node][1]) for node, host in now.members.items()]
+    moving = [(node, host) for node, host in then.members.items() if now.members.get(node) != host]
+    branches = _between_switches(now)
+    if len(moving) == 1 and moving[0][0] in now.members:
+        both = dict(branches)
+        for link, branch in _between_switches(then).items():
+            both[link] = max(both.get(link, branch), branch, key=lambda each: each.bandwidth)
+        if len({end for branch in both.values() for end in branch.nodes}) == len(both) + 1:
+            seats, branches = [*seats, Seat(*moving[0], ids.own[1])], both
+    return Lan(now, ids, seats, list(branches.values()))
+
+
+def _between_switches(tree: Tree) -> dict[str, Branch]:
+    hosts, found = set(tree.members.values()), {}
+    for branch in tree.branches:
+        one, other, *_ = (
+            *(end.dpid for end in ends_of(branch.link)),
+            *(_vertex(node) for node in branch.nodes if node in hosts),
+        )
+        found[branch.link] = Branch(
+            link=branch.link, nodes=(one, other), bandwidth=branch.bandwidth
+        )
+    return found
+
+
+class _OnSwitch(NamedTuple):
+    placement: Placement
+    enforcement: Enforcement
+    lan: Lan
+    ports: list[tuple[Outlet, int]]  # with their numbers
+
+    def senders(self, bits: Mapping[str, int]) -> Iterator[Rule]:
+        for outlet, port in self.ports:
+            for seat in outlet.seats:
+                sender: dict[str, Any] = {"in_port": port, "eth_src": self._mac(seat)}
+                yield self._flow(
+                    0, [f"set_metadata:{bits[seat.node]}", f"goto:{RECEIVERS}"], **sender
+                )
+                if outlet.is_access:
+                    sends, towards = self.lan.ids.members[seat.node]
+                    yield (
+                        meter := self.enforcement.meters(sends, kbits(self.lan.tree.bandwidth))[0]
+                    )
+                    # The cookie keeps its other id, for when the network's row is lost.
+                    actions, sender["reg0"] = [f"meter:{meter.id}"], self.lan.ids.own[0]
+                    yield self._flow(SENDERS, actions, rule_id=towards, **sender)
+
+    def receivers(self, rank: int) -> Iterator[Flow]:
+        """A host gets a copy of a broadcast for each member, so that its other VMs get none."""
+        ids, copies, flood = self.lan.ids, defaultdict[str, list[str]](list), list[str]()
+        for outlet, _ in self.ports:
+            leave = [f"set_reg0:{outlet.id}", f"resubmit:{OUTLETS}"]
+            for mac in dict.fromkeys(map(self._mac, outlet.seats)):
+                copies[mac] += leave
+                flood += [f"set_eth_dst:{mac}", *leave] if outlet.is_access else []
+            flood += [] if outlet.is_access else leave
+        count, bit = [f"set_reg0:{ids.own[0]}", f"resubmit:{SENDERS}"], (1 << ids.slot,) * 2
+        for mac, actions in copies.items():
+            yield self._flow(RECEIVERS, count + actions, -rank, eth_dst=mac, metadata=bit)
+        if flood:
+            to_all: dict[str, Any] = {"eth_dst": group_address(ids), "metadata": bit}
+            yield self._flow(RECEIVERS, count + flood, -rank, rule_id=ids.own[1], **to_all)
+
+    def outlets(self, earlier: Sequence[Lan]) -> Iterator[Rule]:
+        """No copy goes back the way it came, nor to a member that an earlier LAN gives it to."""
+        enqueue = [f"set_queue:{queue_id(self.placement)}"] * self.enforcement.queues
+        for outlet, port in self.ports:
+            yield from (meters := self.enforcement.meters(outlet.id, kbits(outlet.bandwidth)))
+            for table, meter in enumerate(meters, OUTLETS):
+                onward = (
+                    [*enqueue, f"output:{port}"] if meter is meters[-1] else [f"goto:{table + 1}"]
+                )
+                yield self._flow(table, [f"meter:{meter.id}", *onward], reg0=outlet.id)
+            yield self._flow(OUTLETS, [], 1, reg0=outlet.id, in_port=port)
+            for other in earlier if outlet.is_access else ():
+                for seat in (seat for seat in outlet.seats if seat.node in other.tree.members):
+                    bit, mac = (1 << other.ids.slot,) * 2, self._mac(seat)
+                    yield self._flow(OUTLETS, [], 2, reg0=outlet.id, eth_dst=mac, metadata=bit)
+
+    def _mac(self, seat: Seat) -> str:
+        return self.placement.vms[seat.node].mac
+
+    def _flow(
+        self, table: int, actions: list[str], rise: int = 0, rule_id: int = 0, **fields: Any
+    ) -> Flow:
+        rule_id = rule_id or self.lan.ids.own[0]
+        return vlan_flow(self.placement.vlan, rule_id, table, PRIORITY + rise, actions, **fields)
