@@ -81,3 +81,13 @@ def test_a_protected_link_has_its_queue_on_both_paths_and_fails_over_without_a_c
         0,
         0,
     ]
+
+
+def test_a_lan_holds_many_senders_to_what_one_may_receive_and_carries_broadcasts(lab):
+    lans = [{"id": "lan", "nodes": ["w"], "bandwidth": 0.5}]
+    network = lab.create(document({"w": {"cpu": 1, "count": 4}}, lans=lans))
+    sink, *senders = lab.guests(network).values()
+    assert all(sender.reaches(sink.address, patience=5) for sender in senders)  # by ARP
+    play(floods := [Udp(sender, sink, 0.4, counted=True) for sender in senders], seconds=4)
+    frames = statistics.median(sum(flood.arrived[s] for flood in floods) for s in range(1, 4))
+    assert 0.9 * 0.5 < frames * FULL_FRAME * 8 / 1e6 < 1.1 * 0.5

@@ -33,7 +33,9 @@ def test_the_python_example_runs(monkeypatch, capsys):
     assert "'web': 'h" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["shop.yaml", "shop-grown.yaml"])
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in EXAMPLES.glob("*.yaml")} - {"substrate.yaml"})
+)
 def test_each_example_request_fits_the_example_substrate(name):
     assert embed(
         load_substrate(EXAMPLES / "substrate.yaml"), load_request(EXAMPLES / name)

@@ -329,6 +329,11 @@ class SetAsideLink(TypedDict):
     bandwidth: float
 
 
+class SetAsideLan(TypedDict):
+    nodes: list[str]
+    bandwidth: float
+
+
 class SetAsideItem(TypedDict):
     id: str
     kind: Literal["network", "server", "row"]
@@ -341,6 +346,7 @@ class SetAsideItem(TypedDict):
     vlan: int | None
     servers: list[SetAsideServer]
     links: list[SetAsideLink]
+    lans: list[SetAsideLan]
 
 
 class SetAsideItems(TypedDict):

@@ -112,4 +112,11 @@ def _document(item: SetAside) -> Json:
             }
             for link in item.links
         ],
+        "lans": [
+            {
+                "nodes": [names.get(mac, mac) for mac in lan.ids.members],
+                "bandwidth": plain(lan.bandwidth),
+            }
+            for lan in item.lans
+        ],
     }

@@ -39,11 +39,33 @@ def routes(links: list[Json]) -> str:
     return "\n".join(lines)
 
 
+def trees(lans: list[Json]) -> str:
+    lines = []
+    for lan in lans:
+        hops = (f"{'-'.join(each['nodes'])} {each['bandwidth']}" for each in lan["branches"])
+        booked = f"Mbit/s on {', '.join(hops)}" if lan["branches"] else "no link"
+        lines.append(
+            textwrap.fill(
+                f"LAN {lan['id']}: {booked}", 90, subsequent_indent="  ", break_on_hyphens=False
+            )
+        )
+    return "\n".join(lines)
+
+
+def _size(request: Json) -> str:
+    counts = {node["id"]: node.get("count", 1) for node in request["nodes"]}
+    links = sum(counts.get(k["source"], 1) * counts.get(k["target"], 1) for k in request["links"])
+    lans = f", {len(request['lans'])} LANs" if request.get("lans") else ""
+    return f"{sum(counts.values())} nodes, {links} links{lans}"
+
+
 def embedding(decision: Json) -> str:
     if "nodes" not in decision:
         return "accepted" if decision["accepted"] else "refused"
     hosts = ", ".join(f"{node} on {host}" for node, host in decision["nodes"].items())
-    return f"{hosts}\n{routes(decision['links'])}".strip()
+    return "\n".join(
+        filter(None, (hosts, routes(decision["links"]), trees(decision.get("lans", []))))
+    )
 
 
 def moves(entries: list[Json]) -> str:
@@ -67,6 +89,7 @@ def _vms(vms: Json) -> str:
             vm["mac"],
             "{cpu} vCPUs, {ram} MiB, {disk} GiB".format(**vm),
             vm["flavor"] or "",
+            vm.get("address6", ""),
         )
         for node, vm in vms.items()
     )
@@ -113,6 +136,7 @@ def _lines(template: str) -> Callable[[list[Json]], str]:
 DECISION: Describers = {
     "nodes": pairs,
     "links": routes,
+    "lans": trees,
     "reason": reason,
     "changes": "\n".join,
     "bandwidth_share": lambda share: f"{share:.0%} of each link's bandwidth would fit",
@@ -122,11 +146,7 @@ NETWORK: Describers = DECISION | {
     "addresses": pairs,
     "vms": _vms,
     "update_refusal": reason,
-    "request": lambda request: (
-        f"{len(request['nodes'])} nodes, {len(request['links'])} links"
-        if isinstance(request, dict)
-        else request
-    ),
+    "request": lambda request: _size(request) if isinstance(request, dict) else request,
 }
 VERIFICATION: Describers = {"differences": _lines("{where}: {detail}")}
 SUBSTRATE: Describers = {"nodes": _nodes, "links": _links, "scarce": _scarce, "warnings": "\n".join}
@@ -135,6 +155,9 @@ QUOTA: Describers = {"used": pairs}
 SET_ASIDE: Describers = {
     "servers": _servers,
     "links": _lines("{source}-{target}, {bandwidth} Mbit/s"),
+    "lans": lambda lans: "\n".join(
+        f"{', '.join(e['nodes'])}; {e['bandwidth']} Mbit/s" for e in lans
+    ),
 }
 REMOVALS: Describers = {
     "held": _lines("{network} ({network_id}): {what}"),

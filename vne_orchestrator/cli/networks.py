@@ -117,7 +117,7 @@ class Events(_OfOneNetwork, List):
 
 
 class Traffic(_OfOneNetwork, List):
-    """Measure each link for a second: Mbit/s reserved, passed, dropped by meters and in queues."""
+    """Measure links and LANs for a second: Mbit/s reserved, passed, and dropped where."""
 
     fields = (
         "source",

@@ -97,13 +97,13 @@ class _Sheet:
 
     def links(self, embedding: Embedding) -> None:
         booked: dict[str, float] = defaultdict(float)
-        for route in embedding.links:
-            for name, bandwidth in route.loads():
-                booked[name] += bandwidth
+        for name, bandwidth in embedding.loads():
+            booked[name] += bandwidth
         links = sorted(self._substrate.links, key=lambda link: booked[link.id])
         curves = {link.id: self._curve(link.id, link.source, link.target) for link in links}
         uses = [_use(booked[link.id] / (link.bandwidth or 1)) for link in links]
         paths = {name for route in embedding.links for p in route.paths for name in p.links}
+        paths.update(branch.link for tree in embedding.lans for branch in tree.branches)
         backups = {name for r in embedding.links if r.backup for name in r.backup.links} - paths
         for gid, names, style in (("paths", paths, _PATH), ("backups", backups, _BACKUP)):
             lit = [curves[name] for name in sorted(names)]
@@ -140,6 +140,7 @@ class _Sheet:
         for vm, host in embedding.nodes.items():
             guests[host].append(vm)
         crossed = Counter(n for r in embedding.links for path in r.paths for n in path.nodes)
+        crossed.update(n for tree in embedding.lans for each in tree.branches for n in each.nodes)
         named = [
             node
             for node, radius in self._radius.items()
@@ -160,6 +161,7 @@ class _Sheet:
             hosts = _count(len(set(decision.embedding.nodes.values())), "host")
             vms, links = _count(len(request.nodes), "VM"), _count(len(request.links), "link")
             detail = f"{vms} on {hosts}, {links}"
+            detail += f", {_count(len(request.lans), 'LAN')}" if request.lans else ""
         else:
             title, colour = f"{title} is refused: nothing is placed", _REFUSED
             detail = decision.reason.detail if decision.reason else ""

@@ -53,6 +53,7 @@ def request_document(graph: nx.Graph) -> Json:
         "colocate": graph.graph.get("colocate"),
         "nodes": _nodes(graph, _VM_FIELDS),
         "links": _links(graph, ("max_latency", "protected")),
+        "lans": graph.graph.get("lans", ()),
     }
 
 

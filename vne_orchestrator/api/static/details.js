@@ -4,16 +4,16 @@ import { NETWORKS, call, listing } from "./api.js";
 import { byId, html, patch, table } from "./dom.js";
 import { nodeButton } from "./inspector.js";
 import { Poll } from "./poll.js";
-import { badge, count, explanation, figure, moment } from "./terms.js";
+import { badge, count, explanation, figure, moment, writtenOut } from "./terms.js";
 
 const MOST_EVENTS = 50;
 
 const section = (title, ...content) => html("div", {}, html("h3", {}, title), content);
 const aside = (...content) => html("p", { class: "quiet" }, content);
 
-/** Each virtual link with its paths. Tenants are not told any. */
+/** Each virtual link with its paths, and each LAN with its tree. Tenants are not told any. */
 export function pathsSection(embedding) {
-  if (!embedding?.links?.length) return null;
+  if (!embedding?.links?.length && !embedding?.lans?.length) return null;
   const way = (path) => path.nodes.join(" → ");
   const rows = embedding.links.map(({ source, target, paths, backup }) => [
     `${source} – ${target}`,
@@ -22,7 +22,9 @@ export function pathsSection(embedding) {
       backup && aside(`backup: ${way(backup)}`),
     ],
   ]);
-  return section("Paths", table(["Link", "Path"], rows));
+  const branch = ({ nodes, bandwidth }) => html("p", {}, `${nodes.join(" – ")}: ${figure(bandwidth)} Mbit/s`);
+  const trees = (embedding.lans ?? []).map(({ id, branches }) => [`LAN ${id}`, branches.map(branch)]);
+  return section("Paths", table(["Link", "Path"], [...rows, ...trees]));
 }
 
 export class Details {
@@ -98,20 +100,22 @@ export class Details {
   }
 
   #trafficSection({ request, embedding }) {
-    if (!request.links.length) return null;
-    const key = (source, target) => JSON.stringify([source, target]);
-    const measured = new Map(this.#traffic?.map((row) => [key(row.source, row.target), row]));
+    const { links, lans } = writtenOut(request);
+    if (!links.length && !lans.length) return null;
+    const key = (source, target, lan) => JSON.stringify([source, target, lan ?? null]);
+    const measured = new Map(this.#traffic?.map((row) => [key(row.source, row.target, row.lan), row]));
     const rate = (value) => (typeof value === "number" ? figure(value) : "–");
     const dropped = (value) => html("span", { class: value ? "bad" : "" }, rate(value));
-    const row = (source, target, bandwidth) => {
-      const found = measured.get(key(source, target));
+    const row = (source, target, bandwidth, lan) => {
+      const found = measured.get(key(source, target, lan));
       const drops = [found?.drop_rate, found?.queue_drop_rate].map(dropped);
       return [`${source} → ${target}`, figure(bandwidth), rate(found?.rate), ...drops];
     };
-    const rows = request.links.flatMap(({ source, target, bandwidth }) => [
-      row(source, target, bandwidth),
-      row(target, source, bandwidth),
-    ]);
+    const bothWays = (one, other, ...terms) => [row(one, other, ...terms), row(other, one, ...terms)];
+    const rows = [
+      ...links.flatMap(({ source, target, bandwidth }) => bothWays(source, target, bandwidth)),
+      ...lans.flatMap(({ id, nodes, bandwidth }) => nodes.flatMap((node) => bothWays(node, id, bandwidth, id))),
+    ];
     return section(
       "Traffic, in Mbit/s",
       table(["Direction", embedding?.accepted ? "Reserved" : "Asked", "Measured", "Meter drops", "Queue drops"], rows, 1),
@@ -137,11 +141,11 @@ function heading(network, error) {
 function vmsSection({ request, vms, addresses, embedding }) {
   // As maps, since a VM may be called "constructor".
   const [sizes, ips, hosts] = [vms, addresses, embedding?.nodes ?? {}].map((o) => new Map(Object.entries(o)));
-  const rows = request.nodes.map((node) => {
-    const { flavor, cpu, ram } = sizes.get(node.id) ?? node;
+  const rows = writtenOut(request).nodes.map((node) => {
+    const { flavor, cpu, ram, address6 } = sizes.get(node.id) ?? node;
     const size = flavor ?? `${count(cpu, "vCPU")}${ram ? `, ${figure(ram / 1024)} GiB` : ""}`;
     const host = hosts.has(node.id) ? [nodeButton(hosts.get(node.id), node.id)] : [];
-    return [node.id, size, ips.get(node.id) ?? "–", ...host];
+    return [node.id, size, [ips.get(node.id) ?? "–", address6 && aside(address6)], ...host];
   });
   return section("VMs", table(["Name", "Size", "Address", ...(hosts.size ? ["Host"] : [])], rows));
 }

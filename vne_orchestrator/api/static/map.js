@@ -10,7 +10,11 @@ const LANE = 12;
 /** The hosts, switches and links that an embedding uses. A tenant's embedding names none. */
 export function footprint(embedding) {
   const routes = embedding?.links ?? [];
-  const paths = routes.flatMap((route) => route.paths);
+  const branches = (embedding?.lans ?? []).flatMap((tree) => tree.branches);
+  const paths = [
+    ...routes.flatMap((route) => route.paths),
+    ...branches.map(({ link, nodes }) => ({ links: [link], nodes })),
+  ];
   const backups = routes.flatMap((route) => route.backup ?? []);
   const guests = new Map();
   for (const [vm, host] of Object.entries(embedding?.nodes ?? {})) {

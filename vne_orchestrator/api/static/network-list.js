@@ -2,7 +2,7 @@
 
 import { byId, html, onPress, patch } from "./dom.js";
 import { footprint } from "./map.js";
-import { badge, byName, count } from "./terms.js";
+import { badge, byName, count, writtenOut } from "./terms.js";
 
 /** `on:NODE` is exact, so that h1 does not also find the networks on h10. */
 function matches(network, filter) {
@@ -95,7 +95,9 @@ export class NetworkList {
   }
 
   #row({ id, name, status, request, project_id: project }, withProject) {
-    const facts = [count(request.nodes.length, "VM"), count(request.links.length, "link")];
+    const { nodes, links, lans } = writtenOut(request);
+    const facts = [count(nodes.length, "VM"), count(links.length, "link")];
+    if (lans.length) facts.push(count(lans.length, "LAN"));
     if (withProject) facts.push(`project ${project.slice(0, 8)}`);
     return html(
       "li",

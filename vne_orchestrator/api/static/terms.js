@@ -68,3 +68,17 @@ export const explanation = (reason) =>
     html("p", { class: "quiet" }, html("code", {}, reason.code)),
     html("p", { class: "quiet" }, OUTLOOKS[reason.outlook]),
   );
+
+/** A request with a node for each VM, and its links and LANs between those. */
+export function writtenOut({ nodes, links, lans = [] }) {
+  const numbered = ({ id, count }) => Array.from({ length: count }, (_, index) => `${id}-${index + 1}`);
+  const tiers = new Map(nodes.filter((node) => node.count).map((node) => [node.id, numbered(node)]));
+  const ids = (name) => tiers.get(name) ?? [name];
+  return {
+    nodes: nodes.flatMap((node) => ids(node.id).map((id) => ({ ...node, id }))),
+    links: links.flatMap((link) =>
+      ids(link.source).flatMap((source) => ids(link.target).map((target) => ({ ...link, source, target }))),
+    ),
+    lans: lans.map((lan) => ({ ...lan, nodes: lan.nodes.flatMap(ids) })),
+  };
+}

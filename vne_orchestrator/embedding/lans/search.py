@@ -10,6 +10,7 @@ import dataclasses
 import itertools
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -27,9 +28,11 @@ from vne_orchestrator.embedding.lans.trees import (
     tree_prices,
 )
 from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Ints, Ledger, loads_of
+from vne_orchestrator.embedding.paths.finder import PathFinder
 from vne_orchestrator.embedding.paths.heap import new_heap
 from vne_orchestrator.embedding.problem import Problem
 from vne_orchestrator.model.embedding import Embedding, Tree
+from vne_orchestrator.model.quantities import milli
 from vne_orchestrator.model.request import VirtualLan
 
 CANDIDATES, ENOUGH = 8, 3  # that begin with the LANs: tried, and completed
@@ -115,6 +118,7 @@ class _Search:
         demand = self._problem.demand[rows] * (partial.host[rows] == NONE)[:, None]
         load = 1 - partial.ledger.free[:, 0] / np.maximum(partial.ledger.capacity[:, 0], 1)
         rent = np.where(fits.any(axis=0), FULL_HOST_RENT * load.clip(0, 1), np.inf)
+        rent += self._pull(lan, rows)
         colocate = bool(self._request.colocate)
         members = Members(fits.T.copy(), demand, partial.ledger.free, rent, colocate)
         for hosts, tree in self._gatherings(hose, members):
@@ -125,6 +129,20 @@ class _Search:
             found = named(ledger, lan, {node: names[node] for node in lan.nodes}, tree)
             ledger.book_route(found)
             yield _Partial(ledger, host, partial.trees | {lan.id: found})
+
+    def _pull(self, lan: VirtualLan, rows: Ints) -> Floats:
+        """By host: a member's share of the cost of links from members to nodes that are pinned."""
+        problem, is_member = self._problem, np.isin(np.arange(len(self._row)), rows)
+        is_pinned, needs = problem.fits.sum(axis=1) == 1, Counter[int]()
+        for ends, need in zip(problem.graph.ends.tolist(), problem.need.tolist(), strict=True):
+            for near, far in (ends, ends[::-1]):
+                if is_member[near] and is_pinned[far] and not is_pinned[near]:
+                    needs[int(problem.fits[far].argmax())] += need
+        finder = PathFinder(problem.ledger.graph, problem.free_bandwidth, self._price)
+        pull = np.zeros(problem.fits.shape[1])
+        for host, need in needs.items():
+            pull += need * finder.distances(host, 0).clip(max=len(pull))
+        return pull / (max(milli(lan.bandwidth), 1) * len(rows))
 
     def _open_hosts(self, partial: _Partial, rows: Ints) -> Flags:
         fits, placed = self._fits[rows], partial.host[rows] != NONE
