@@ -56,7 +56,7 @@ class VirtualNode:
     user_data: str | None = None
     network: Name | None = None  # a network of the tenant's, joined as a second interface
     # Which it may use beside its own, as a service address or because it forwards.
-    extra_addresses: Annotated[Many[Prefix], at_most(MOST_EXTRA_ADDRESSES, "node")] | None = None
+    extra_addresses: Annotated[tuple[Prefix, ...] | None, at_most(MOST_EXTRA_ADDRESSES, "node")] = None
 
     def __post_init__(self) -> None:
         if self.cpu is None and self.flavor is None:
