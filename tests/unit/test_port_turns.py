@@ -1,4 +1,4 @@
-from vne_orchestrator.compute.openstack.ports import NETWORKS_AT_ONCE, Ports
+from vne_orchestrator.compute.openstack.networking.ports import NETWORKS_AT_ONCE, Ports
 
 
 def test_every_network_has_its_turn_and_a_faulty_one_does_not_wait_for_it():

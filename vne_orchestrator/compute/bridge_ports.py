@@ -12,6 +12,7 @@ from vne_orchestrator.compute import netns
 from vne_orchestrator.compute.driver import NetworkSpec, VmSpec
 from vne_orchestrator.model.vm import PortState, Server
 
+SECURED = "secured"  # the mark `ready` of a port that has all its flows
 _PREFIX = "vne-"
 _POSITIONAL_MACS = "02:56:"  # then the VLAN and the position in the subnet, two bytes each
 
@@ -43,6 +44,11 @@ class Port:
     def works(self) -> bool:
         return self.attached and self.has_vm
 
+    @property
+    def is_secured(self) -> bool:
+        """Release b2f59a4 gave a VM one limit for all its links, and no port security."""
+        return "limits" in self.marks and self.marks.get("ready") == SECURED
+
     def server(self, host: str, subnet: str) -> Server:
         marks = self.marks
         return Server(
@@ -51,8 +57,9 @@ class Port:
             host=host,
             mac=self.mac,
             address=marks.get("address") or _address_of(self.mac, subnet),
-            # Release b2f59a4 gave a VM one limit for all its links.
-            port=PortState(is_miswired="limits" not in marks),
+            address6=marks.get("address6"),
+            extra_addresses=tuple(marks.get("extra", "").split()),
+            port=PortState(is_miswired=not self.is_secured),
             node=marks.get("node"),
             cpu=float(marks.get("cpu", 0)),
             ram=float(marks.get("ram", 0)),
@@ -79,6 +86,8 @@ def marks_of(deployment: str, spec: NetworkSpec, wanted: VmSpec) -> dict[str, st
         "user": spec.owner.user_id,
         "cidr": spec.cidr,
         "address": vm.address,
+        "address6": vm.address6,
+        "extra": " ".join(node.extra_addresses or ()),
         "node": node.id,
         "cpu": node.cpu,
         "ram": node.ram,

@@ -9,10 +9,10 @@ import hashlib
 import threading
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-from vne_orchestrator.compute import bridge_ports, netns, shaper
+from vne_orchestrator.compute import addresses, bridge_ports, filters, names, netns
 from vne_orchestrator.compute.bridge_ports import Port
 from vne_orchestrator.compute.driver import (
     BuildFailed,
@@ -27,6 +27,7 @@ from vne_orchestrator.compute.driver import (
     Survey,
     VmSpec,
 )
+from vne_orchestrator.compute.shaper import Shaper
 from vne_orchestrator.compute.turns import Turns
 from vne_orchestrator.model.errors import InvalidInput, suggestion
 from vne_orchestrator.model.inventory import Inventory
@@ -43,7 +44,8 @@ FLAVORS = {
 }
 _THREADS, _SHARE = 16, 8
 _ETHERNET = 1500
-_CONTROLLER = "02:56:4e:00:00:00/ff:ff:ff:00:00:00"  # the addresses from which it asks VMs
+# Settings of a port. One that is closed passes nothing, whatever its tag.
+_CLOSED, _OPEN = ("vlan_mode=trunk", "trunks=4095"), ("vlan_mode=[]", "trunks=[]")
 
 
 class NamespaceDriver(ComputeDriver):
@@ -60,6 +62,7 @@ class NamespaceDriver(ComputeDriver):
         self._bridges = {host.id: str(host.bridge) for host in inventory.hosts}
         self._hosts = {bridge: host for host, bridge in self._bridges.items()}
         self._mtu = conf.fabric.mtu or _ETHERNET
+        self._shaper = Shaper(conf.fabric.frame_overhead, self._mtu)
         self._turns = Turns("namespace", _THREADS, _SHARE)
         self._locks: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
         self._locks_guard = threading.Lock()
@@ -94,24 +97,34 @@ class NamespaceDriver(ComputeDriver):
             macs = {wanted.vm.mac for wanted in spec.vms}
             spare = [port for port in ours if port.mac not in macs and not port.has_vm]
             self._turns.each(spec.owner.project_id, _destroy, spare)
-            ids = {}
+            ids, places = {}, self._places(spec, working)
+            if spec.colocate:  # flows that a lost port has left would take its peers' frames
+                portless = macs - {port.mac for port in ours}
+                self._remove_flows(spec.owner.project_id, {p.bridge for p in working}, portless)
+            wired: list[str] = []
 
             def start(wanted: VmSpec) -> None:
                 vm = wanted.vm
                 if port := _server_of(wanted, working):
                     ids[vm.serial] = port.server_id
                     if port.mac == vm.mac and not cancelled.is_set():
-                        self._wire(spec, wanted, port.bridge, port)
+                        self._wire(spec, wanted, places, port)
+                        wired.append(vm.mac)
                 elif wanted.boot and not cancelled.is_set():
                     if in_the_way := ports.get(netns.tap_of(vm.mac)):
                         if in_the_way not in ours or in_the_way in working:
                             raise BuildFailed(f"{vm.mac} of {wanted.node.id} is another server's")
                         # Replaced in one transaction, Open vSwitch would keep the dead device.
                         _destroy(in_the_way)
-                    self._boot(spec, wanted)
+                    self._boot(spec, wanted, places)
+                    wired.append(vm.mac)
                     ids[vm.serial] = bridge_ports.server_id(spec.id, vm.serial, vm.mac)
 
             self._turns.each(spec.owner.project_id, start, spec.vms)
+            if spec.colocate:  # last, as peers without their new flows reach a VM only by floods
+                self._turns.each(
+                    spec.owner.project_id, lambda mac: filters.stop_floods(places[mac], mac), wired
+                )
             return ids
 
     def migrate(self, spec: NetworkSpec, vm: VmSpec, cancelled: threading.Event) -> None:
@@ -119,20 +132,31 @@ class NamespaceDriver(ComputeDriver):
             bridges, ports = bridge_ports.read()
             if cancelled.is_set():
                 return
-            port = _server_of(vm, [port for port in self._ports_of(spec.id, ports) if port.works])
+            working = [port for port in self._ports_of(spec.id, ports) if port.works]
+            port = _server_of(vm, working)
             if port is None or port.mac != vm.vm.mac:
                 raise BuildFailed(f"{vm.node.id} has no server to migrate")
             bridge = self._bridges.get(vm.host)
             if bridge is None or bridge not in bridges:
                 raise HostRefused(vm.node.id, vm.host, "its bridge is missing")
+            places = self._places(spec, working) | {port.mac: bridge}
             if port.bridge != bridge:
-                _drop_filters(port)
-                netns.vsctl(*_plug(port.mac, bridge, spec.vlan), *bridge_ports.columns(port.marks))
-            self._wire(spec, vm, bridge, port)
+                staying = {each.mac for each in working if each.bridge == port.bridge} - {port.mac}
+                for neighbour in spec.vms if spec.colocate else ():
+                    if neighbour.vm.mac in staying:  # whose multicast must now leave the host
+                        _filter(spec, neighbour, places)
+                filters.silence(port.bridge, port.mac)
+                marks = bridge_ports.columns(port.marks)
+                netns.vsctl(*_plug(port.mac, bridge, spec.vlan), *_CLOSED, *marks)
+            if spec.colocate:
+                filters.stop_floods(bridge, port.mac)
+            self._wire(spec, vm, places, port)
+            if port.bridge != bridge:
+                filters.remove(port.bridge, [port.mac])
 
     def remove(self, removal: Removal, cancelled: threading.Event) -> None:
         with self._alone(removal.network_id), _translated():
-            ports = bridge_ports.read()[1]
+            bridges, ports = bridge_ports.read()
             macs = {doomed.mac for doomed in removal.servers if doomed.mac}
             going = [
                 port
@@ -145,10 +169,22 @@ class NamespaceDriver(ComputeDriver):
                 if not cancelled.is_set():
                     _destroy(port)
 
-            self._turns.each(_mark(going, "project") or "", destroy, going)
-            for mac in macs:  # a namespace outlives its port if the host's bridge is deleted
-                if netns.tap_of(mac) not in ports and not cancelled.is_set():
+            self._turns.each(project := _mark(going, "project") or "", destroy, going)
+            # A namespace and flows outlive a port that someone deletes.
+            portless = [mac for mac in macs if netns.tap_of(mac) not in ports]
+            for mac in portless:
+                if not cancelled.is_set():
                     netns.remove(netns.namespace_of(mac), [mac])
+            self._remove_flows(project, bridges & self._hosts.keys(), portless)
+
+    def _remove_flows(self, project: str, bridges: Iterable[str], macs: Collection[str]) -> None:
+        if macs:
+            self._turns.each(project, lambda bridge: filters.remove(bridge, macs), bridges)
+
+    def _places(self, spec: NetworkSpec, working: list[Port]) -> dict[str, str]:
+        """By MAC address, the bridge that each VM is on, or is to boot on."""
+        planned = {each.vm.mac: self._bridges.get(each.host, "") for each in spec.vms}
+        return planned | {port.mac: port.bridge for port in working}
 
     def _alone(self, network_id: str) -> contextlib.AbstractContextManager[Any]:
         with self._locks_guard:
@@ -176,36 +212,42 @@ class NamespaceDriver(ComputeDriver):
             cidr=_mark(ports, "cidr"),
         )
 
-    def _boot(self, spec: NetworkSpec, wanted: VmSpec) -> None:
+    def _boot(self, spec: NetworkSpec, wanted: VmSpec, places: Mapping[str, str]) -> None:
         mac, bridge = wanted.vm.mac, self._bridges[wanted.host]
         namespace, prefix = netns.namespace_of(mac), spec.cidr.partition("/")[2]
         marks = bridge_ports.columns(bridge_ports.marks_of(self.deployment, spec, wanted))
         # First, or Open vSwitch would open a tap that is left over, and keep it when it is dead.
         netns.remove(namespace, [mac])
         netns.vsctl("--no-wait", *_plug(mac, bridge, spec.vlan), *marks)
-        netns.add_interface(namespace, "eth0", mac, [f"{wanted.vm.address}/{prefix}"])
+        four, *six = addresses.own(mac, wanted.vm.address, wanted.vm.address6)
+        netns.add_interface(namespace, "eth0", mac, [f"{four}/{prefix}", *(f"{a}/64" for a in six)])
         if self._mtu != _ETHERNET:
             netns.ip(None, f"link set {netns.tap_of(mac)} mtu {self._mtu}")
             netns.ip(namespace, f"link set eth0 mtu {self._mtu}")
-        self._wire(spec, wanted, bridge, None)
+        # A change to the port has Open vSwitch look for its device, and is waited for.
+        netns.vsctl("set", "Port", netns.tap_of(mac), *bridge_ports.columns({"plugged": "yes"}))
+        self._wire(spec, wanted, places, None)
 
-    def _wire(self, spec: NetworkSpec, wanted: VmSpec, bridge: str, before: Port | None) -> None:
-        """Give a VM the limit and the filters of its links, and bring its marks up to date."""
-        mac = wanted.vm.mac
-        limits = shaper.commands(wanted.links, self.conf.fabric.frame_overhead, self._mtu)
+    def _wire(
+        self, spec: NetworkSpec, wanted: VmSpec, places: Mapping[str, str], before: Port | None
+    ) -> None:
+        """Give a VM its filters, its limits and its peers' names, and bring its marks up to date."""
+        mac, namespace = wanted.vm.mac, netns.namespace_of(wanted.vm.mac)
+        _filter(spec, wanted, places)
+        limits = self._shaper.commands(wanted.links, wanted.lans)
+        additions = self._shaper.additions(wanted.links, wanted.lans)
         digest = hashlib.blake2b(limits.encode(), digest_size=8).hexdigest()
         if before is None or before.marks.get("limits") != digest:  # as that empties its queues
-            netns.run("tc", "-netns", netns.namespace_of(mac), "-batch", "-", stdin=limits)
-        if before and not spec.colocate:
-            _drop_filters(before)
+            netns.run("tc", "-netns", namespace, "-batch", "-", stdin=limits + additions)
+        elif additions and not before.is_secured:
+            netns.run("tc", "-netns", namespace, "-batch", "-", stdin=additions)
+        netns.write_hosts(namespace, names.hosts_lines(names.known_to(wanted)))
         marks = bridge_ports.marks_of(self.deployment, spec, wanted)
-        marks["ready"] = "filtered" if spec.colocate else "open"
-        marks["limits"] = digest
+        marks |= {"ready": bridge_ports.SECURED, "limits": digest}
         if before:
             del marks["serial"]  # of which its id is made
-        netns.vsctl("set", "Port", netns.tap_of(mac), *bridge_ports.columns(marks))
-        if spec.colocate:
-            netns.run("ovs-ofctl", "--bundle", "add-flows", bridge, "-", stdin=_filters(wanted))
+        settings = "set", "Port", netns.tap_of(mac), *_OPEN, *bridge_ports.columns(marks)
+        netns.vsctl(*([] if before else ["--no-wait"]), *settings)
 
 
 @contextlib.contextmanager
@@ -244,20 +286,9 @@ def _sized(index: int, node: VirtualNode) -> VirtualNode:
     return node.of_flavor(node.flavor, FLAVORS[node.flavor], index)
 
 
-def _cookie(mac: str) -> str:
-    return "cookie=0x" + mac.replace(":", "")
-
-
-def _filters(wanted: VmSpec) -> str:
-    """What a security group does: on a shared host, a VM reaches only those it is linked to."""
-    cookie = _cookie(wanted.vm.mac)
-    sent = f"add {cookie},in_port={netns.tap_of(wanted.vm.mac)}"
-    flows = [f"delete {cookie}/-1", f"{sent},priority=10,actions=drop"]
-    flows.append(f"{sent},priority=20,arp,dl_dst={_CONTROLLER},actions=normal")
-    for peer in wanted.peers:
-        flows.append(f"{sent},priority=20,dl_dst={peer.mac},actions=normal")
-        flows.append(f"{sent},priority=20,arp,arp_tpa={peer.address},actions=normal")
-    return "\n".join(flows)
+def _filter(spec: NetworkSpec, wanted: VmSpec, places: Mapping[str, str]) -> None:
+    bridge = places[wanted.vm.mac]
+    filters.install(bridge, spec, wanted, any(places.get(p.mac) != bridge for p in wanted.peers))
 
 
 def _plug(mac: str, bridge: str, vlan: int) -> list[str]:
@@ -265,12 +296,7 @@ def _plug(mac: str, bridge: str, vlan: int) -> list[str]:
     return ["--", "--if-exists", "del-port", tap, "--", "add-port", bridge, tap, f"tag={vlan}"]
 
 
-def _drop_filters(port: Port) -> None:
-    if port.marks.get("ready") == "filtered":
-        netns.run("ovs-ofctl", "del-flows", port.bridge, _cookie(port.mac) + "/-1")
-
-
 def _destroy(port: Port) -> None:
-    _drop_filters(port)
     netns.remove(netns.namespace_of(port.mac), [port.mac])
+    filters.remove(port.bridge, [port.mac])
     netns.vsctl("--if-exists", "del-port", netns.tap_of(port.mac))

@@ -5,9 +5,15 @@ The lab's Nova uses this too, so it imports only the standard library.
 
 import ctypes
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 _TIMEOUT = 30
+_HOSTS_FILES = Path("/run/netns-hosts")
+_LOOPBACK_NAMES = "127.0.0.1 localhost\n::1 localhost ip6-localhost ip6-loopback\n"
+# `ip netns exec` gives each command mounts of its own. It would do this for files in /etc/netns,
+# which is the machine's.
+_WITH_HOSTS = '[ ! -e "$0" ] || mount -n --bind "$0" /etc/hosts && exec "$@"'
 
 
 class CommandFailed(Exception):
@@ -58,6 +64,30 @@ def exists(namespace: str) -> bool:
     return Path("/run/netns", namespace).exists()
 
 
+def within(namespace: str, command: Sequence[str]) -> list[str]:
+    """The command line that runs `command` there, with the VM's hosts file."""
+    hosts = str(_HOSTS_FILES / namespace)
+    return ["ip", "netns", "exec", namespace, "/bin/sh", "-c", _WITH_HOSTS, hosts, *command]
+
+
+def write_hosts(namespace: str, lines: str) -> None:
+    """In place and never empty, since programs that run have this very file mounted."""
+    path = _HOSTS_FILES / namespace
+    try:
+        _HOSTS_FILES.mkdir(exist_ok=True)
+        with path.open("r+" if path.exists() else "w") as file:
+            file.write(_LOOPBACK_NAMES + lines)
+            file.truncate()
+        path.chmod(0o644)
+    except OSError as error:
+        raise CommandFailed(f"cannot write {path}: {error.strerror}") from error
+
+
+def address_command(address: str, device: str) -> str:
+    """For `ip`. Addresses are given out once, so IPv6 need not wait to find a duplicate."""
+    return f"address add {address} dev {device}" + (" nodad" if ":" in address else "")
+
+
 def add_interface(namespace: str, name: str, mac: str, addresses: list[str]) -> None:
     """Creates the namespace if need be. The other end is `tap_of(mac)`, on no bridge yet."""
     outside = [] if exists(namespace) else [f"netns add {namespace}"]
@@ -65,7 +95,7 @@ def add_interface(namespace: str, name: str, mac: str, addresses: list[str]) -> 
         f"link add {tap_of(mac)} up type veth peer name {name} address {mac} netns {namespace}"
     )
     ip(None, *outside)
-    inside = [f"address add {address} dev {name}" for address in addresses]
+    inside = [address_command(address, name) for address in addresses]
     inside += [f"link set {name} addrgenmode none", f"link set {name} up", "link set lo up"]
     ip(namespace, *inside)
     # Open vSwitch's userspace datapath does not finish offloaded checksums.
@@ -78,6 +108,7 @@ def remove(namespace: str, macs: list[str]) -> None:
     commands += [f"netns delete {namespace}"] if exists(namespace) else []
     if commands:
         ip(None, *commands)
+    (_HOSTS_FILES / namespace).unlink(missing_ok=True)
 
 
 def has_device(name: str) -> bool:

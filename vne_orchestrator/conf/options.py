@@ -204,6 +204,16 @@ OPENSTACK = [
         default=600,
         help="A server that is still building after this long is placed again elsewhere.",
     ),
+    cfg.StrOpt(
+        "peer_names",
+        default="hosts",
+        choices=[
+            ("hosts", "In its metadata, and in /etc/hosts by a script added to its user data."),
+            ("metadata", "In its metadata alone. User data is passed on as it is."),
+            ("none", "Nowhere."),
+        ],
+        help="Where a server finds the names and addresses of its peers.",
+    ),
 ]
 
 COORDINATION = [

@@ -189,7 +189,7 @@ def entering(folder: LabFolder, command: Sequence[str]) -> Entry:
 def entering_vm(folder: LabFolder, mac: str, command: Sequence[str]) -> Entry:
     """The same for a command in the VM whose first interface has this address."""
     if running(folder).guests == "namespaces":
-        return entering(folder, ["ip", "netns", "exec", netns.namespace_of(mac), *command])
+        return entering(folder, netns.within(netns.namespace_of(mac), command))
     data = LabFolder(INSIDE).data
     agent = [f"{data}/libvirt/bin/python", "-Pm", "vne_orchestrator.lab.guests.agent", mac]
     argv, settings = entering(folder, [*agent, *command])

@@ -70,6 +70,7 @@ class PortState:
     fault: str | None = None  # why it passes no frames, as in "is disabled"
     is_miswired: bool = False  # it has to be set up again
     admits: frozenset[str] | None = None  # the prefixes that may send to it
+    pairs: frozenset[str] | None = None  # what it may use beside its own addresses, in Neutron
 
 
 @dataclass(frozen=True, kw_only=True)

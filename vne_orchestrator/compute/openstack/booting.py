@@ -5,16 +5,20 @@ repeated on the same port: a late server then finds its port gone, and fails wit
 """
 
 import base64
+import contextlib
+import functools
+import logging
 import math
 import re
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from keystoneauth1 import exceptions as keystone_errors
 from openstack import exceptions
 
+from vne_orchestrator.compute import names
 from vne_orchestrator.compute.driver import (
     BuildFailed,
     CloudUnavailable,
@@ -22,23 +26,31 @@ from vne_orchestrator.compute.driver import (
     NetworkSpec,
     VmSpec,
 )
-from vne_orchestrator.compute.openstack import marks
+from vne_orchestrator.compute.openstack import marks, user_data
 from vne_orchestrator.compute.openstack.cloud import Cloud, newest_microversion
 from vne_orchestrator.compute.openstack.nova import Nova, polls
-from vne_orchestrator.compute.openstack.scheduling.sizing import root_size, usable_flavors
+from vne_orchestrator.compute.openstack.scheduling.sizing import (
+    image_properties,
+    root_size,
+    usable_flavors,
+)
+
+LOG = logging.getLogger(__name__)
 
 _LATE_ANSWER = 120.0  # for how long an unanswered call is waited for
 _NO_ANSWER = (keystone_errors.ConnectTimeout, keystone_errors.UnknownConnectionError)
 _PROXY_GAVE_UP = (502, 504)
-_HOST_NAME = re.compile("[A-Za-z0-9]([A-Za-z0-9-]{0,61}[A-Za-z0-9])?")
 
 
 class Booting:
-    def __init__(self, cloud: Cloud, nova: Nova, ours: marks.Marks, timeout: float) -> None:
+    def __init__(
+        self, cloud: Cloud, nova: Nova, ours: marks.Marks, timeout: float, peer_names: str
+    ) -> None:
         self._cloud = cloud
         self._nova = nova
         self._marks = ours
         self._timeout = timeout
+        self._peer_names = peer_names
         self._unanswered: dict[tuple[str, int], float] = {}  # until when, by network and serial
 
     def is_awaited(self, spec: NetworkSpec, serial: int) -> bool:
@@ -49,6 +61,10 @@ class Booting:
         flavors = self._cloud.in_turn(spec.owner.project_id, lambda: usable_flavors(as_owner))
         return {flavor.name: flavor for flavor in flavors}
 
+    def peers(self, vm: VmSpec) -> dict[str, str]:
+        """The items of its server's metadata that name them."""
+        return {} if self._peer_names == "none" else names.as_metadata(names.known_to(vm))
+
     def boot(
         self, spec: NetworkSpec, vm: VmSpec, port_id: str, flavor: Any, zone: str | None
     ) -> str | None:
@@ -57,13 +73,15 @@ class Booting:
         if flavor is None:
             raise BuildFailed(f"flavor {node.flavor!r} is no longer available to the project")
         compute: Any = cloud.compute
+        glance: Any = cloud.image
+        image = functools.cache(lambda: glance.get_image(node.image))
         optional = {
             "key_name": node.key_name,
-            "user_data": node.user_data and base64.b64encode(node.user_data.encode()).decode(),
+            "user_data": base64.b64encode(self._user_data(spec, vm, image)).decode(),
             # Without one, Nova would insist on its default_schedule_zone.
             "availability_zone": node.zone or zone,
             "hostname": _is_host_name(node.id, newest_microversion(compute)) and node.id,
-            **({"image_id": node.image} if flavor.disk else _root_volume(cloud, vm)),
+            **({"image_id": node.image} if flavor.disk else _root_volume(image(), vm)),
         }
         try:
             server = compute.create_server(
@@ -73,7 +91,7 @@ class Booting:
                 host=vm.host,  # unlike zone:host, this still passes the scheduler's filters
                 has_config_drive=True,
                 tags=self._marks.tags(spec.id, vm.vm.serial),
-                metadata=self._marks.metadata(spec, vm),
+                metadata=self._marks.metadata(spec, vm) | self.peers(vm),
                 **{key: value for key, value in optional.items() if value},
             )
             return str(server.id)
@@ -114,14 +132,25 @@ class Booting:
                 if waited > self._timeout:
                     raise HostRefused(vm.node.id, vm.host, f"still building after {waited:.0f} s")
 
+    def _user_data(self, spec: NetworkSpec, vm: VmSpec, image: Callable[[], Any]) -> bytes:
+        own, properties = vm.node.user_data or "", {}
+        if self._peer_names != "hosts":
+            return own.encode()
+        with contextlib.suppress(exceptions.NotFoundException):  # which Nova will report
+            properties = image_properties(image())
+        both = user_data.with_names(own, names.known_to(vm), vm.vm.mac, properties)
+        if both is None:
+            LOG.info("Network %s: %r gets names in its metadata alone", spec.id, vm.node.id)
+        return both or own.encode()
+
 
 def _is_host_name(name: str, nova: tuple[int, ...]) -> bool:
     """One that this Nova takes."""
-    return bool(_HOST_NAME.fullmatch(name)) and nova >= ((2, 90) if len(name) > 1 else (2, 94))
+    return bool(re.fullmatch(names.LABEL, name)) and nova >= ((2, 90) if len(name) > 1 else (2, 94))
 
 
-def _root_volume(cloud: Any, vm: VmSpec) -> dict[str, Any]:
-    size = max(math.ceil(vm.asked_disk), root_size(cloud.image.get_image(vm.node.image)))
+def _root_volume(image: Any, vm: VmSpec) -> dict[str, Any]:
+    size = max(math.ceil(vm.asked_disk), root_size(image))
     volume: dict[str, Any] = {
         "source_type": "image",
         "uuid": vm.node.image,

@@ -9,10 +9,10 @@ from typing import Any
 from openstack import exceptions
 
 from vne_orchestrator.compute.driver import CloudUnavailable, Finding, NoFlavor
-from vne_orchestrator.compute.openstack import agents as on_hosts
 from vne_orchestrator.compute.openstack.cloud import Cloud, newest_microversion, post
 from vne_orchestrator.compute.openstack.delegation import ROLE
-from vne_orchestrator.compute.openstack.neutron import Neutron
+from vne_orchestrator.compute.openstack.networking import agents as on_hosts
+from vne_orchestrator.compute.openstack.networking.neutron import Neutron
 from vne_orchestrator.compute.openstack.scheduling.sizing import Sizer
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.network import Owner

@@ -5,6 +5,8 @@ import threading
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from vne_orchestrator.compute import names
+from vne_orchestrator.compute.addresses import unicast_parts
 from vne_orchestrator.compute.driver import (
     BuildFailed,
     Caller,
@@ -20,13 +22,13 @@ from vne_orchestrator.compute.driver import (
     VmSpec,
 )
 from vne_orchestrator.compute.openstack import marks
-from vne_orchestrator.compute.openstack.agents import Agents
 from vne_orchestrator.compute.openstack.booting import Booting
 from vne_orchestrator.compute.openstack.checks import findings
 from vne_orchestrator.compute.openstack.cloud import Cloud, is_uuid, translated
 from vne_orchestrator.compute.openstack.delegation import Delegation
 from vne_orchestrator.compute.openstack.moving import Move
-from vne_orchestrator.compute.openstack.neutron import Neutron, Objects
+from vne_orchestrator.compute.openstack.networking.agents import Agents
+from vne_orchestrator.compute.openstack.networking.neutron import Neutron, Objects
 from vne_orchestrator.compute.openstack.nova import Nova, age, polls
 from vne_orchestrator.compute.openstack.scheduling.candidates import candidates
 from vne_orchestrator.compute.openstack.scheduling.capacity import Capacity
@@ -35,7 +37,7 @@ from vne_orchestrator.compute.openstack.survey import Surveyor
 from vne_orchestrator.model.errors import InvalidInput
 from vne_orchestrator.model.inventory import Inventory
 from vne_orchestrator.model.network import Owner
-from vne_orchestrator.model.request import Makeup, Request
+from vne_orchestrator.model.request import MOST_EXTRA_ADDRESSES, Makeup, Request
 
 
 class _Found(NamedTuple):
@@ -62,7 +64,9 @@ class OpenStackDriver(ComputeDriver):
             conf.fabric.mtu,
         )
         self._nova = Nova(cloud, self._marks)
-        self._booting = Booting(cloud, self._nova, self._marks, settings.boot_timeout)
+        self._booting = Booting(
+            cloud, self._nova, self._marks, settings.boot_timeout, settings.peer_names
+        )
         self._capacity = Capacity(cloud, hosts)
         self._surveyor = Surveyor(
             cloud, self._nova, self._neutron, self._capacity, settings.shared_storage
@@ -80,6 +84,12 @@ class OpenStackDriver(ComputeDriver):
             if node.key_name and owner.by_role:
                 cause = "a key pair can be used only through a trust; put the key in user_data"
                 raise InvalidInput(cause, ("nodes", index, "key_name"))
+            if len(unicast_parts(node.extra_addresses or ())) > MOST_EXTRA_ADDRESSES:
+                cause = (
+                    f"need more than Neutron's {MOST_EXTRA_ADDRESSES} address pairs, as a prefix"
+                    " that holds multicast addresses takes two"
+                )
+                raise InvalidInput(cause, ("nodes", index, "extra_addresses"))
         cidr = request.cidr or self.conf.compute.subnet
         with translated():
             sizer = Sizer(self._cloud.as_owner(owner), self.conf.openstack, cidr)
@@ -118,6 +128,11 @@ class OpenStackDriver(ComputeDriver):
                     raise ServerDeleted(booting[serial].node.id)
             self._cloud.each(turn, lambda n: self._nova.mend_tags(servers[n], spec.id, n), servers)
             ids |= self._start(spec, found, booting.keys() - servers.keys(), cancelled)
+            self._cloud.each(
+                turn,
+                lambda vm: self._nova.mend_peers(servers[vm.vm.serial], self._booting.peers(vm)),
+                [vm for vm in spec.vms if vm.vm.serial in servers and not cancelled.is_set()],
+            )
             ids |= self._await_unanswered(spec, booting.keys() - ids.keys(), cancelled)
             if not cancelled.is_set():
                 self._neutron.remove_spare_settings(spec, found.objects)
@@ -154,7 +169,14 @@ class OpenStackDriver(ComputeDriver):
 
     def differences(self, spec: NetworkSpec) -> list[str]:
         with translated():
-            return list(self._neutron.differences(spec))
+            servers = self._find(spec).servers
+            stale = (
+                f"the metadata of {vm.node.id} does not name its peers"
+                for vm in spec.vms
+                if (server := servers.get(vm.vm.serial))
+                and names.items_in(server.metadata or {}) not in ({}, self._booting.peers(vm))
+            )  # one that release b2f59a4 booted has none until it is built again
+            return [*self._neutron.differences(spec), *stale]
 
     def findings(self, vlans: range) -> dict[str, list[Finding]]:
         with translated():

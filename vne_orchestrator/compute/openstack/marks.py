@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
+from vne_orchestrator.compute.addresses import hold_all
 from vne_orchestrator.compute.driver import NetworkSpec, VmSpec
 from vne_orchestrator.compute.openstack.cloud import is_uuid
 from vne_orchestrator.compute.openstack.scheduling.demands import Demands
@@ -19,6 +20,7 @@ _WELL = ("ACTIVE", "BUILD", "MIGRATING", "RESIZE", "VERIFY_RESIZE", "REBOOT", "H
 # Nova migrates a server that is ACTIVE or PAUSED live, and one that is SHUTOFF cold.
 _HELD = ("SUSPENDED", "RESCUE", "SHELVED", "VERIFY_RESIZE", "ERROR", "SOFT_DELETED")
 _LONGEST = 255
+_MAC = "OS-EXT-IPS-MAC:mac_addr"
 
 
 class Marks:
@@ -82,12 +84,19 @@ def held(server: Any) -> str | None:
 
 
 def summary(
-    server: Any, labels: Collection[str], shared_storage: bool, heading_to: str | None
+    server: Any,
+    labels: Collection[str],
+    cidr6: str | None,
+    shared_storage: bool,
+    heading_to: str | None,
 ) -> Server:
     """Nova lists addresses by the name of their network, which for ours is one of `labels`."""
     addresses = server.addresses or {}
     ours = (entry for label in labels for entry in addresses.get(label, ()))
-    port: dict[str, str] = next((e for e in ours if e.get("OS-EXT-IPS:type") != "floating"), {})
+    fixed: list[dict[str, str]] = [e for e in ours if e.get("OS-EXT-IPS:type") != "floating"]
+    port = next((entry for entry in fixed if ":" not in entry["addr"]), {})
+    beside = (entry["addr"] for entry in fixed if entry.get(_MAC) == port.get(_MAC))
+    address6 = next((each for each in beside if cidr6 and hold_all([cidr6], [each])), None)
     flavor = server.flavor if server.flavor and server.flavor.vcpus else None
     on_volume = bool(flavor) and not (server.image and server.image.id)
     cpu, ram, disk = Demands(flavor, {}, on_volume).size if flavor else (0, 0, 0)
@@ -100,8 +109,9 @@ def summary(
         held=held(server),
         keeps_disk=shared_storage or on_volume or server.status == "SHELVED",
         heading_to=heading_to,
-        mac=port.get("OS-EXT-IPS-MAC:mac_addr"),
+        mac=port.get(_MAC),
         address=port.get("addr"),
+        address6=address6,
         node=_metadata(server, _NODE),
         cpu=cpu,
         ram=ram,

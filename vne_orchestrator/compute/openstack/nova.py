@@ -1,16 +1,21 @@
 """Finding and deleting a virtual network's servers."""
 
 import contextlib
+import logging
 import threading
 import time
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
+from urllib.parse import quote
 
 from openstack import exceptions
 
+from vne_orchestrator.compute import names
 from vne_orchestrator.compute.driver import Caller, Limit
-from vne_orchestrator.compute.openstack.cloud import ERRORS, Cloud, get, is_uuid
+from vne_orchestrator.compute.openstack.cloud import ERRORS, Cloud, get, is_uuid, post
 from vne_orchestrator.compute.openstack.marks import Marks, is_partial
+
+LOG = logging.getLogger(__name__)
 
 _FIRST_POLL, _LAST_POLL = 0.3, 3.0
 _DELETE_TIMEOUT = 120.0
@@ -25,6 +30,8 @@ class Nova:
     def __init__(self, cloud: Cloud, marks: Marks) -> None:
         self._cloud = cloud
         self._marks = marks
+        # Ids of servers that were in no state to have their metadata changed.
+        self.with_old_peers: set[str] = set()
 
     @property
     def _api(self) -> Any:
@@ -52,6 +59,22 @@ class Nova:
             with contextlib.suppress(*ERRORS):
                 body = {"tags": sorted(tags)}
                 self._api.put(f"/servers/{server.id}/tags", json=body, microversion="2.26")
+
+    def mend_peers(self, server: Any, items: dict[str, str]) -> None:
+        """Item by item, since the others are the tenant's. A refusal fails no build."""
+        present, url = names.items_in(server.metadata or {}), f"/servers/{server.id}/metadata"
+        self.with_old_peers.discard(server.id)
+        if present == items or is_partial(server):
+            return
+        try:
+            for key in present.keys() - items.keys():
+                exceptions.raise_from_response(self._api.delete(f"{url}/{quote(key, safe=':')}"))
+            if items:
+                post(self._api, url, {"metadata": items})
+        except exceptions.ConflictException:
+            self.with_old_peers.add(server.id)
+        except (exceptions.ForbiddenException, exceptions.NotFoundException) as error:
+            LOG.warning("Server %s keeps its old list of peers: %s", server.id, error)
 
     def destination(self, server: Any) -> str | None:
         """Of the live migration that it is in, once the scheduler has chosen one."""

@@ -8,9 +8,10 @@ from typing import Any
 from vne_orchestrator.compute.driver import CloudNetwork, Survey
 from vne_orchestrator.compute.openstack import marks
 from vne_orchestrator.compute.openstack.cloud import IDS_IN_A_URL, Cloud, patiently
-from vne_orchestrator.compute.openstack.neutron import Neutron, network_name, vlan_of
+from vne_orchestrator.compute.openstack.networking import security
+from vne_orchestrator.compute.openstack.networking.neutron import Neutron, network_name, vlan_of
+from vne_orchestrator.compute.openstack.networking.ports import DETACHED
 from vne_orchestrator.compute.openstack.nova import Nova
-from vne_orchestrator.compute.openstack.ports import DETACHED
 from vne_orchestrator.compute.openstack.scheduling.capacity import Capacity
 from vne_orchestrator.model.vm import Server
 
@@ -46,6 +47,7 @@ class Surveyor:
         servers = _by_network(tagged, networks, known)
         listed = {server.id for some in servers.values() for server in some}
         self._recent |= listed
+        self._nova.with_old_peers -= known - listed
         hosts = self._capacity.read(self._recent.__contains__)
         self._recent -= known - listed
         ours = {each: networks.get(each) for each in (*on_fabric.marked, *servers)}
@@ -56,12 +58,22 @@ class Surveyor:
         ids = {each: network.id for each, network in ours.items() if network}
         ports = patiently(lambda: self._neutron.ports.read(ids, self._neutron.has_qos))
 
-        def summary(server: Any, labels: list[str]) -> Server:
-            found = marks.summary(server, labels, self._shared_storage, heading.get(server.id))
-            states = ports.get(str(marks.network_of(server)))
-            if states is None or server.status != "ACTIVE" or server.task_state:
+        def summary(server: Any, labels: list[str], cidrs: dict[int, str]) -> Server:
+            network_id, moves_to = str(marks.network_of(server)), heading.get(server.id)
+            found = marks.summary(server, labels, cidrs.get(6), self._shared_storage, moves_to)
+            usual = {security.broadcast_of(cidrs[4])} if 4 in cidrs else set()
+            pairs = self._neutron.ports.pairs(network_id, server.id) - usual
+            extras = tuple(sorted(pair for pair in pairs if " " not in pair))
+            found = dataclasses.replace(found, extra_addresses=extras)
+            if network_id not in ports or server.status != "ACTIVE" or server.task_state:
                 return found
-            return dataclasses.replace(found, port=states.get(server.id, DETACHED))
+            port = ports[network_id].get(server.id, DETACHED)
+            port = dataclasses.replace(
+                port,
+                pairs=port.pairs and port.pairs - usual,
+                is_miswired=port.is_miswired or server.id in self._nova.with_old_peers,
+            )
+            return dataclasses.replace(found, port=port)
 
         self._networks = found = {
             each: _summary(each, network, servers.get(each, []), subnets, summary)
@@ -104,20 +116,22 @@ def _summary(
     network: Any,
     servers: list[Any],
     subnets: dict[str, Any],
-    summary: Callable[[Any, list[str]], Server],
+    summary: Callable[[Any, list[str], dict[int, str]], Server],
 ) -> CloudNetwork:
     labels = [network_name(network_id), *([network.name] if network else [])]
+    cidrs = _cidrs(network_id, network, subnets) if network else {}
     return CloudNetwork(
-        servers=tuple(summary(server, labels) for server in servers),
+        servers=tuple(summary(server, labels, cidrs) for server in servers),
         name=next(filter(None, map(marks.network_name, reversed(servers))), None),
         project_id=(network or servers[0]).project_id,
         vlan=(vlan_of(network) or None) if network else None,
-        cidr=_cidr(network, subnets) if network else None,
+        cidr=cidrs.get(4),
     )
 
 
-def _cidr(network: Any, subnets: dict[str, Any]) -> str | None:
-    """Of its first subnet, since a tenant can add others."""
+def _cidrs(network_id: str, network: Any, subnets: dict[str, Any]) -> dict[int, str]:
+    """By version. A tenant can add subnets, so it is the first, and for IPv6 one with our mark."""
     own = [subnets[each] for each in network.subnet_ids or () if each in subnets]
     own.sort(key=lambda subnet: (subnet.created_at or "", not subnet.description))
-    return own[0].cidr if own else None
+    own = [s for s in own if s.ip_version == 4 or (s.description or "").endswith(network_id)]
+    return {subnet.ip_version: subnet.cidr for subnet in reversed(own)}

@@ -1,8 +1,10 @@
 """What a survey of the cloud means for a network's VMs."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 
+from vne_orchestrator.compute import addresses
 from vne_orchestrator.engine.decide import relocation
 from vne_orchestrator.engine.decide.draft import Draft
 from vne_orchestrator.model.fields import remembered
@@ -54,14 +56,36 @@ def _take_note(draft: Draft, network: Network, node: str, server: Server) -> Non
 def _check_port(draft: Draft, network: Network, node: str, port: PortState) -> None:
     """What is ours is set up again. A port that someone has disabled or detached is left so."""
     vm, fault, is_miswired = network.placed.vms[node], port.fault, port.is_miswired
-    if not fault and port.admits is not None and network.placed.cidr not in port.admits:
-        peers = (network.placed.vms[peer] for peer in peers_of(network.request)[node])
-        if any(f"{peer.address}/32" not in port.admits for peer in peers):
-            fault, is_miswired = "has a security group that does not admit its peers", True
+    if not fault and port.admits is not None and not _admits_peers(network, node, port.admits):
+        fault, is_miswired = "has a security group that does not admit its peers", True
+    if not fault and port.pairs is not None and port.pairs != _pairs(network, node):
+        fault, is_miswired = "has other address pairs than its extra_addresses", True
     if is_miswired or fault != vm.port_fault:
         draft.change_vms(network, [node], port_fault=fault, wired=not is_miswired)
     if is_miswired and not (fault and fault == vm.port_fault):
         draft.note(network, "port_drifted", f"the port of {node} is set up again")
+
+
+def _admits_peers(network: Network, node: str, admits: frozenset[str]) -> bool:
+    placement, peers = network.placed, peers_of(network.request)[node]
+    extras = (its for peer, its in _extra_addresses(network.request).items() if peer in peers)
+    if not addresses.hold_all(admits, itertools.chain.from_iterable(extras)):
+        return False
+    subnets = [placement.cidr6, addresses.LINK_LOCAL] if placement.cidr6 else []
+    vms = (placement.vms[peer] for peer in peers)
+    own = (each for vm in vms for each in addresses.own(vm.mac, vm.address, vm.address6))
+    return addresses.hold_all(admits, [placement.cidr, *subnets]) or addresses.hold_all(admits, own)
+
+
+def _pairs(network: Network, node: str) -> set[str]:
+    """Surveys leave out the broadcast address, which the driver gives every port."""
+    pairs = addresses.unicast_parts(_extra_addresses(network.request).get(node, ()))
+    return {*pairs} - {str(addresses.prefix_of(network.placed.cidr).broadcast_address)}
+
+
+@remembered
+def _extra_addresses(request: Request) -> dict[str, tuple[str, ...]]:
+    return {node.id: node.extra_addresses for node in request.nodes if node.extra_addresses}
 
 
 @remembered

@@ -105,7 +105,8 @@ class LabDriver(fake.FakeDriverWithoutFakeNodes):
         events = [("network-vif-plugged", vif["id"]) for vif in vifs if waits and not vif["active"]]
         with self.virtapi.wait_for_instance_event(instance, events, CONF.vif_plugging_timeout):
             guest.create()
-        guest.boot("lab.dhcp_only" not in instance.image_meta.properties.get("os_command_line", ""))
+        command_line = instance.image_meta.properties.get("os_command_line", "")
+        guest.boot("lab.dhcp_only" not in command_line, instance.metadata)
 
     def _stop(self, instance: Any) -> None:
         if guest := self._guests.pop(instance.uuid, None):

@@ -5,14 +5,16 @@ So a guest that migrates has taps on both hosts, as under QEMU, and changes wire
 """
 
 import contextlib
+import ipaddress
 import sys
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from nova.virt import netutils
 
-from vne_orchestrator.compute import netns
+from vne_orchestrator.compute import addresses, names, netns
 from vne_orchestrator.lab.cloud.nova.options import CONF
 
 _LEASE = Path(__file__).parents[2] / "templates/guest/lease"
@@ -59,8 +61,12 @@ class Guest:
                 f"external_ids:vm-uuid={self._server_id}",
             )
 
-    def boot(self, reads_config_drive: bool) -> None:
-        """As cloud-init would, or else as a guest that knows only DHCP."""
+    def boot(self, reads_config_drive: bool, metadata: Mapping[str, str]) -> None:
+        """As cloud-init would, or else as a guest that knows only DHCP.
+
+        User data would run on the machine's own files, so names are taken from the metadata.
+        """
+        netns.write_hosts(self._name, names.hosts_lines(names.from_metadata(metadata)))
         told = netutils.get_network_metadata(self._vifs)
         netns.ip(self._name, "link set lo up")
         for number, link in enumerate(told["links"]):
@@ -74,12 +80,14 @@ class Guest:
             )
             # Open vSwitch's userspace datapath does not finish offloaded checksums.
             self._run("ethtool", "-K", name, "tx", "off")
-            networks = (n for n in told["networks"] if n["link"] == link["id"])
-            static = next((network for network in networks if network["type"] == "ipv4"), None)
-            if static and reads_config_drive:
-                self._configure(name, link["mtu"], static)
+            networks = [n for n in told["networks"] if n["link"] == link["id"]]
+            static = {network["type"]: network for network in networks if reads_config_drive}
+            if "ipv4" in static:
+                self._configure(name, link["mtu"], static["ipv4"])
             else:
                 self._ask_for_a_lease(name)
+            if "ipv6" in static:
+                self._configure_ipv6(name, self._macs[number], static["ipv6"])
 
     def switch_to(self, host: str) -> None:
         """QEMU on this host ends, and its taps with it. Their ports stay until `unplug`."""
@@ -124,6 +132,11 @@ class Guest:
         )
         address = f"address add {network['ip_address']}/{network['netmask']} dev {name}"
         netns.ip(self._name, f"link set {name} mtu {mtu}", address, *routes)
+
+    def _configure_ipv6(self, name: str, mac: str, network: Any) -> None:
+        length = int(ipaddress.IPv6Address(network["netmask"])).bit_count()
+        both = f"{network['ip_address']}/{length}", f"{addresses.link_local(mac)}/64"
+        netns.ip(self._name, *(netns.address_command(each, name) for each in both))
 
     def _ask_for_a_lease(self, name: str) -> None:
         options = f"-f -q -n -t 20 -T 1 -O mtu -O staticroutes -i {name} -s".split()

@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 from vne_orchestrator.compute.openstack.cloud import IDS_IN_A_URL
+from vne_orchestrator.compute.openstack.networking import security
 from vne_orchestrator.model.vm import PortState
 
 Pages = Callable[[str, dict[str, Any]], Iterator[Any]]
@@ -23,6 +24,9 @@ _PORT = (
     "admin_state_up",
     "status",
     "security_groups",
+    "name",
+    "mac_address",
+    "allowed_address_pairs",
 )
 _GROUP = "id", "description", "security_group_rules"
 # A port is DOWN for a moment when its server migrates or reboots.
@@ -38,6 +42,11 @@ class Ports:
         self._read_at: dict[str, float] = {}
         self._faulty: set[str] = set()  # networks, which do not wait for their turn
         self._down_since: dict[str, dict[str, float]] = {}  # by network and port
+        self._pairs: dict[str, dict[str, frozenset[str]]] = {}  # by network and server
+
+    def pairs(self, network: str, server_id: str) -> frozenset[str]:
+        """As of its network's last turn."""
+        return self._pairs.get(network, {}).get(server_id, frozenset())
 
     def read(self, networks: dict[str, str], has_qos: bool) -> dict[str, dict[str, PortState]]:
         """Takes Neutron's ids by ours. Gives, for those whose turn it is, states by server."""
@@ -48,6 +57,7 @@ class Ports:
         groups = {each["id"]: each for each in self._list("security-groups", "id", ids, _GROUP)}
         found: dict[str, dict[str, PortState]] = {each: {} for each in due}
         before = {each: self._down_since.pop(each, {}) for each in due}
+        self._pairs = {n: {} if n in found else self._pairs.get(n, {}) for n in networks}
         for port in ports:
             network = port["description"].removeprefix(self._prefix)
             if network in found and port["network_id"] == networks[network]:  # a mark can be copied
@@ -57,6 +67,7 @@ class Ports:
                     self._down_since.setdefault(network, {})[port["id"]] = since
                 state = _state(port, groups, has_qos, is_down=now - since > _DOWN_FOR)
                 found[network][port["device_id"]] = state
+                self._pairs[network][port["device_id"]] = security.pairs_of(port)
         self._read_at = {
             each: now if each in found else self._read_at.get(each, 0) for each in networks
         }
@@ -81,7 +92,8 @@ def _state(port: Any, groups: dict[str, Any], has_qos: bool, is_down: bool) -> P
     mark, listed = port["description"], map(groups.get, port.get("security_groups", ()))
     ours = (group for group in listed if group and group["description"] == mark)
     rules = [rule for group in ours for rule in group["security_group_rules"]]
-    sends = any((rule["direction"], rule["ethertype"]) == ("egress", "IPv4") for rule in rules)
+    has_ipv6 = any((rule["ethertype"], rule["description"]) == ("IPv6", mark) for rule in rules)
+    sends = security.sent_by(rules) >= ({"IPv4", "IPv6"} if has_ipv6 else {"IPv4"})
     fault = None
     if not port["admin_state_up"]:
         fault = "is disabled"
@@ -89,9 +101,9 @@ def _state(port: Any, groups: dict[str, Any], has_qos: bool, is_down: bool) -> P
         fault = "is DOWN"
     elif not sends:
         fault = "has no security group of ours that lets it send"
-    ingress = (r for r in rules if (r["direction"], r["description"]) == ("ingress", mark))
     return PortState(
         fault=fault,
         is_miswired=not sends or (has_qos and not port.get("qos_policy_id")),
-        admits=frozenset(rule["remote_ip_prefix"] for rule in ingress),
+        admits=security.admitted_by(rules),
+        pairs=None if security.has_tenants_pairs(port) else security.pairs_of(port),
     )

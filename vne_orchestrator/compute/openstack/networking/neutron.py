@@ -1,4 +1,4 @@
-"""A virtual network's Neutron objects: the VLAN network, its subnet, and each VM's port with
+"""A virtual network's Neutron objects: the VLAN network, its subnets, and each VM's port with
 its security group and its bandwidth limit.
 
 Neutron takes no tags at creation, so the mark is the description. The network is made first and
@@ -8,7 +8,6 @@ only what is in the network's project counts.
 
 import contextlib
 import functools
-import ipaddress
 import math
 import operator
 from collections.abc import Callable, Iterator
@@ -18,10 +17,10 @@ from openstack import exceptions
 from openstack.network.v2.network import Network
 
 from vne_orchestrator.compute.driver import NetworkSpec, VlanInUse, VmSpec
-from vne_orchestrator.compute.openstack.agents import Agents
 from vne_orchestrator.compute.openstack.cloud import Cloud, get, is_uuid
-from vne_orchestrator.compute.openstack.ports import Ports
-from vne_orchestrator.model.vm import SPARE_ADDRESSES
+from vne_orchestrator.compute.openstack.networking import security, subnets
+from vne_orchestrator.compute.openstack.networking.agents import Agents
+from vne_orchestrator.compute.openstack.networking.ports import Ports
 
 _PREFIX = "vne-"
 _LEAST_KBPS = 8
@@ -142,11 +141,12 @@ class Neutron:
         """Make what ports need. `found` is brought up to date."""
         if not found.networks:
             found.networks.append(self._network(spec, project))
-        groups = {_group_name(spec, vm): _senders(spec, vm) for vm in spec.vms}
+        groups = security.groups(spec)
+        on_network = self._common(spec, found.project) | {"network_id": found.networks[0].id}
         rates = {_kbps(vm) for vm in spec.vms} if self.has_qos else set()
         self._cloud.together(
             spec.owner.project_id,
-            functools.partial(self._subnet, spec, found),
+            lambda: subnets.provide(self._api, self._agents, spec, found.subnets, on_network),
             *(functools.partial(self._group, spec, found, *item) for item in groups.items()),
             *(functools.partial(self._policy, spec, found, rate) for rate in rates),
         )
@@ -160,13 +160,17 @@ class Neutron:
             return self._api.create_port(
                 **self._common(spec, found.project),
                 **settings,
-                name=f"{_PREFIX}{vm.vm.address}",
+                **security.pair_changes(spec, vm, None),
                 network_id=found.networks[0].id,
                 mac_address=vm.vm.mac,
-                fixed_ips=[{"subnet_id": found.subnets[0].id, "ip_address": vm.vm.address}],
+                fixed_ips=[
+                    {"subnet_id": subnets.of_version(found.subnets, version).id, "ip_address": ip}
+                    for version, ip in _addresses(vm).items()
+                ],
             )
-        if any(port[key] != value for key, value in settings.items()):
-            self._api.update_port(port.id, **settings)
+        pairs = security.pair_changes(spec, vm, port)
+        if pairs or any(port[key] != value for key, value in settings.items()):
+            self._api.update_port(port.id, **settings, **pairs)
         return port
 
     def remove_spare_settings(self, spec: NetworkSpec, found: Objects) -> None:
@@ -197,11 +201,12 @@ class Neutron:
         """Fails if any port but `ports` is on the network."""
         self._cloud.each(turn, self._api.delete_port, ports)
         self._remove_settings(turn, found, set(), operator.call)
-        self._cloud.each(turn, self._api.delete_network, found.networks)  # and with it, its subnet
+        self._cloud.each(turn, self._api.delete_network, found.networks)  # and its subnets with it
 
     def differences(self, spec: NetworkSpec) -> Iterator[str]:
         found = self.find(spec.owner.project_id, spec.id)
-        if not found.networks or not found.subnets:
+        versions = (4, 6) if spec.cidr6 else (4,)
+        if not found.networks or not all(subnets.of_version(found.subnets, v) for v in versions):
             yield "the Neutron network or its subnet is missing"
         elif int(found.networks[0].provider_segmentation_id) != spec.vlan:
             yield f"the Neutron network is not on VLAN {spec.vlan}"
@@ -210,8 +215,11 @@ class Neutron:
             port = ports.pop(vm.vm.mac, None)
             if port is None or not port.device_id:
                 yield f"the port of {vm.node.id} is missing, or not attached"
-            elif [ip["ip_address"] for ip in port.fixed_ips] != [vm.vm.address]:
-                yield f"the port of {vm.node.id} does not have the address {vm.vm.address}"
+            elif {ip["ip_address"] for ip in port.fixed_ips} != {*_addresses(vm).values()}:
+                wanted = " and ".join(_addresses(vm).values())
+                yield f"the port of {vm.node.id} does not have the address {wanted}"
+            elif security.has_other_pairs(spec, vm, port):
+                yield f"the port of {vm.node.id} has other address pairs than its extra_addresses"
             elif any(port[k] != v for k, v in self._port_settings(spec, found, vm).items()):
                 yield f"the port of {vm.node.id} has another security group or bandwidth limit"
         yield from (f"port {port.id} belongs to no node" for port in ports.values())
@@ -243,27 +251,6 @@ class Neutron:
                 raise VlanInUse(f"another network has VLAN {spec.vlan}") from error
             raise
 
-    def _subnet(self, spec: NetworkSpec, found: Objects) -> None:
-        """It has no gateway, so DHCP gives no default route. With DHCP a config drive holds no
-        address, so that is on only where the hosts will answer. Its pool is for OVN's metadata port
-        or DHCP agents' ports."""
-        if found.subnets:
-            return
-        network, last = found.networks[0], ipaddress.IPv4Network(spec.cidr).broadcast_address - 1
-        first = last - (SPARE_ADDRESSES - 1)
-        has_room = all(ipaddress.IPv4Address(vm.vm.address) < first for vm in spec.vms)
-        dhcp = has_room and self._agents.answer_dhcp(network.id)
-        made = self._api.create_subnet(
-            **self._common(spec, found.project),
-            **({"allocation_pools": [{"start": str(first), "end": str(last)}]} if dhcp else {}),
-            network_id=network.id,
-            cidr=spec.cidr,
-            ip_version=4,
-            gateway_ip=None,
-            is_dhcp_enabled=dhcp,
-        )
-        found.subnets.append(made)
-
     def _vlans_on_fabric(self, network: Any) -> Iterator[int]:
         """A network of several segments has no provider fields of its own."""
         if vlan := vlan_of(network):
@@ -289,7 +276,7 @@ class Neutron:
         return {"description": f"{self._mark}:{spec.id}", "project_id": project}
 
     def _port_settings(self, spec: NetworkSpec, found: Objects, vm: VmSpec) -> dict[str, Any]:
-        group = _named(found.groups, _group_name(spec, vm))
+        group = _named(found.groups, security.group_name(spec, vm))
         policy = _named(found.policies, _policy_name(_kbps(vm)))
         limit = {"qos_policy_id": policy and policy.id} if self.has_qos else {}
         return {"security_group_ids": [group and group.id], **limit}
@@ -299,18 +286,7 @@ class Neutron:
         group = _named(found.groups, name)
         if group is None:
             found.groups.append(group := api.create_security_group(**common, name=name))
-        ingress = [rule for rule in group.security_group_rules if rule["direction"] == "ingress"]
-        kinds = {(rule["direction"], rule["ethertype"]) for rule in group.security_group_rules}
-        if ("egress", "IPv4") not in kinds:  # an operator can drop the default
-            api.create_security_group_rule(**common, security_group_id=group.id, direction="egress")
-        ours = [rule for rule in ingress if rule["description"] == common["description"]]
-        for rule in ours:
-            if rule["remote_ip_prefix"] not in senders:
-                api.delete_security_group_rule(rule["id"])
-        for prefix in senders - {rule["remote_ip_prefix"] for rule in ours}:
-            api.create_security_group_rule(
-                **common, security_group_id=group.id, direction="ingress", remote_ip_prefix=prefix
-            )
+        security.set_rules(api, group, senders, bool(spec.cidr6), common)
 
     def _policy(self, spec: NetworkSpec, found: Objects, kbps: int) -> None:
         policy = _named(found.policies, _policy_name(kbps))
@@ -359,10 +335,6 @@ def _policy_name(kbps: int) -> str:
     return f"{_PREFIX}{kbps}kbps"
 
 
-def _group_name(spec: NetworkSpec, vm: VmSpec) -> str:
-    return f"{_PREFIX}{spec.id}" + (f"-{vm.vm.address}" if spec.colocate else "")
-
-
-def _senders(spec: NetworkSpec, vm: VmSpec) -> set[str]:
-    """Between hosts the fabric keeps unlinked nodes apart. Within one, only this does."""
-    return {f"{peer.address}/32" for peer in vm.peers} if spec.colocate else {spec.cidr}
+def _addresses(vm: VmSpec) -> dict[int, str]:
+    """By version."""
+    return {4: vm.vm.address, 6: vm.vm.address6} if vm.vm.address6 else {4: vm.vm.address}

@@ -1,0 +1,1 @@
+"""What a virtual network has in Neutron."""
