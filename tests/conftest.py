@@ -4,7 +4,7 @@ from hypothesis import HealthCheck, settings
 from tests import servers
 
 pytest.register_assert_rewrite(
-    "tests.chaos", "tests.disks", "tests.invariants", "tests.functional.world"
+    "tests.chaos", "tests.disks", "tests.invariants", "tests.programs", "tests.functional.world"
 )
 
 settings.register_profile(

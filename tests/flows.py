@@ -50,15 +50,15 @@ def in_network_namespace(path):
             libc.setns(outer.fileno(), 0)
 
 
-def _socket_in(guest, kind, sockets):
+def socket_in(guest, kind, sockets, family=socket.AF_INET):
     pid = guest.folder.state().pid
     with in_network_namespace(f"/proc/{pid}/root/run/netns/{netns.namespace_of(guest.mac)}"):
-        return sockets.enter_context(socket.socket(type=kind))
+        return sockets.enter_context(socket.socket(family, kind))
 
 
 def _listener_in(guest, kind, sockets):
     """With room for all that arrives, so that a stall of this process loses nothing."""
-    listener = _socket_in(guest, kind, sockets)
+    listener = socket_in(guest, kind, sockets)
     listener.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _AMPLE)
     listener.bind((guest.address, 0))
     return listener
@@ -80,7 +80,7 @@ class Udp:
     def open(self, sockets):
         sender, receiver = self._ends
         self._sink = _listener_in(receiver, socket.SOCK_DGRAM, sockets)
-        self._source = _socket_in(sender, socket.SOCK_DGRAM, sockets)
+        self._source = socket_in(sender, socket.SOCK_DGRAM, sockets)
         if self._counted:
             self._source.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _AMPLE)
         self._source.connect(self._sink.getsockname())
@@ -127,7 +127,7 @@ class Tcp:
         listener.settimeout(30)
         self._sources, self._ready = [], sockets.enter_context(selectors.DefaultSelector())
         for _ in range(self._streams):
-            source = _socket_in(sender, socket.SOCK_STREAM, sockets)
+            source = socket_in(sender, socket.SOCK_STREAM, sockets)
             # Closing then drops what is unsent, which would otherwise load the next run.
             source.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             source.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, (2 << 20) // self._streams)

@@ -6,7 +6,15 @@ import threading
 import uuid
 
 from tests.support import request
-from vne_orchestrator.compute.driver import Doomed, NetworkSpec, Removal, VmSpec
+from vne_orchestrator.compute.driver import (
+    Doomed,
+    LanSpec,
+    LinkSpec,
+    NetworkSpec,
+    Peer,
+    Removal,
+    VmSpec,
+)
 from vne_orchestrator.model.network import Owner
 from vne_orchestrator.model.vm import Vm
 
@@ -34,6 +42,37 @@ def spec_on(driver, *hosts, nodes=None, **fields):
 
 def with_vms(spec, *vms):
     return dataclasses.replace(spec, vms=vms)
+
+
+def joined(spec, links=(), lan="", rate=5):
+    """With these pairs of nodes linked, and those of `lan` on a LAN."""
+    by_name = {wanted.node.id: wanted for wanted in spec.vms}
+
+    def one(name, wanted):
+        linked = [by_name[b if a == name else a] for a, b in links if name in (a, b)]
+        members = [by_name[each] for each in lan if each != name and name in lan]
+        is_inner = all(each.host == wanted.host for each in members)
+        return dataclasses.replace(
+            wanted,
+            links=tuple(LinkSpec(each.vm, rate, each.host == wanted.host) for each in linked),
+            lans=(LanSpec(tuple(each.vm for each in members), rate, is_inner),) if members else (),
+            joined=tuple(Peer(each.node.id, each.vm) for each in (*linked, *members)),
+        )
+
+    return with_vms(spec, *(one(*item) for item in by_name.items()))
+
+
+def with_ipv6(spec):
+    vms = (changed(each, each.boot, address6=f"fd00:9::{each.vm.serial}") for each in spec.vms)
+    return dataclasses.replace(spec, cidr6="fd00:9::/64", vms=tuple(vms))
+
+
+def with_extra_addresses(spec, node, *extras):
+    def one(wanted):
+        its = dataclasses.replace(wanted.node, extra_addresses=extras or None)
+        return dataclasses.replace(wanted, node=its) if wanted.node.id == node else wanted
+
+    return with_vms(spec, *map(one, spec.vms))
 
 
 def changed(wanted, boot=True, **fields):

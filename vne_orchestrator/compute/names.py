@@ -26,7 +26,7 @@ _MOST_ITEMS, _LONGEST_ITEM = 100, 255
 
 
 def known_to(wanted: "VmSpec") -> Names:
-    """Its own and its peers'. Resolvers ignore case, so ids that differ only in that are left out."""
+    """Its own and its peers'. Resolvers could not tell apart ids that differ only in case."""
     vms = {wanted.node.id: wanted.vm} | {peer.node: peer.vm for peer in wanted.joined}
     spellings = Counter(name.lower() for name in vms)
     return {

@@ -231,7 +231,7 @@ class NamespaceDriver(ComputeDriver):
     def _wire(
         self, spec: NetworkSpec, wanted: VmSpec, places: Mapping[str, str], before: Port | None
     ) -> None:
-        """Give a VM its filters, its limits and its peers' names, and bring its marks up to date."""
+        """Give a VM its filters, limits and peers' names, and bring its marks up to date."""
         mac, namespace = wanted.vm.mac, netns.namespace_of(wanted.vm.mac)
         _filter(spec, wanted, places)
         limits = self._shaper.commands(wanted.links, wanted.lans)

@@ -13,6 +13,7 @@ from vne_orchestrator.lab.folder import LabFolder
 from vne_orchestrator.model.errors import Failure
 
 FULL_SIZE = 1472  # of a ping's data, to fill an MTU of 1,500
+_LONGER_IN_IPV6 = 20  # the header
 # Seconds left out of a TCP measurement, while the meter's first burst is spent.
 _SETTLING = 2
 _PATIENCE = 360  # a real guest may still be booting
@@ -47,7 +48,8 @@ class Guest:
 
     def reaches(self, address: str, patience: int = 2) -> bool:
         """With a ping of full size that may not be fragmented."""
-        options = f"-c 1 -i 0.2 -w {patience} -M do -s {FULL_SIZE}".split()
+        size = FULL_SIZE - (_LONGER_IN_IPV6 if ":" in address else 0)
+        options = f"-c 1 -i 0.2 -w {patience} -M do -s {size}".split()
         answers = re.search(r"(\d+) received", output := self.run("ping", *options, address))
         if not answers:
             raise Failure(f"ping did not run: {output.strip()}")
