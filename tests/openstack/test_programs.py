@@ -43,21 +43,7 @@ class TestPrograms(Programs):
         site.until(network, "ACTIVE", 90)
         eventually(lambda: may_use(taken))
         assert dhcp_server() not in (taken, SERVICE)
-        lease = [
-            "busybox",
-            "udhcpc",
-            "-f",
-            "-q",
-            "-n",
-            "-t",
-            "5",
-            "-T",
-            "1",
-            "-i",
-            "eth0",
-            "-s",
-            "/bin/true",
-        ]
+        lease = "busybox", "udhcpc", "-fqn", "-t5", "-T1", "-ieth0", "-s/bin/true"
         assert f"lease of {gate.address} obtained from {dhcp_server()}" in gate.run(*lease)
         assert "port_drifted" not in site.event_kinds(network)
 
