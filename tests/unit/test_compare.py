@@ -9,6 +9,7 @@ import select
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -16,16 +17,19 @@ import psutil
 import pytest
 from matplotlib.image import imread
 
-from tests.support import BIN, EXAMPLES, eventually, has_ended, vne_json
+from tests.support import BIN, EXAMPLES, eventually, has_ended, request, substrate, vne_json
 from vne_orchestrator import load_trace
 from vne_orchestrator.cli.main import Vne
 from vne_orchestrator.embedding.algorithms.interface import Settings
+from vne_orchestrator.model.trace import Arrival, Trace
 from vne_orchestrator.simulation import paper
+from vne_orchestrator.simulation.archive import Archive
 from vne_orchestrator.simulation.charts import paired
 from vne_orchestrator.simulation.event_loop import Admission
-from vne_orchestrator.simulation.experiment import Cell, Run, margin
+from vne_orchestrator.simulation.experiment import Cell, Run, Setup, margin
 from vne_orchestrator.simulation.measures import MEASURES
 from vne_orchestrator.simulation.tables import differences
+from vne_orchestrator.simulation.workloads import WORKLOADS
 
 BUSY = ("--workload", "paper-small", "--substrate", "random:12", "--requests", 30)
 
@@ -41,6 +45,10 @@ def vne(monkeypatch):
         return app.run(list(map(str, args))), app.stdout.getvalue(), app.stderr.getvalue()
 
     return run
+
+
+def admission(name):
+    return Admission(algorithm=name, settings=Settings(), window=None, max_deferrals=3)
 
 
 def rows(path):
@@ -84,6 +92,59 @@ def test_each_option_reaches_compare_and_simulate_alike(vne, tmp_path):
     assert float(run["earned_revenue"]) == pytest.approx(earned(*together))
 
 
+def test_kept_runs_are_not_played_again_and_give_the_same_tables_and_pictures(vne, tmp_path):
+    def written(folder, seeds):
+        options = ("--algorithms", "g-sp", "--jobs", 1, "--keep-runs", tmp_path / "kept")
+        assert vne("compare", *BUSY, *options, "--seeds", seeds, "--out", tmp_path / folder)[0] == 0
+        return {file.name: file.read_bytes() for file in (tmp_path / folder).iterdir()}
+
+    # No two runs take the same time, so equal tables were not played twice.
+    one, two = written("one", 1), written("two", 2)
+    assert two["runs.csv"].startswith(one["runs.csv"])
+    assert len(rows(tmp_path / "two" / "runs.csv")) == 2
+    assert written("again", 2) == two
+
+
+def test_a_kept_run_is_found_only_for_the_same_input(tmp_path):
+    def setup(source=WORKLOADS["paper-small"], requests=3, warm_up=None, **changes):
+        deciding = replace(admission("g-sp"), **changes)
+        return Setup(
+            scenario="s", source=source, requests=requests, warm_up=warm_up, admission=deciding
+        )
+
+    def trace(cpu):
+        arrival = Arrival(time=1, lifetime=1, build=lambda: request({"a": cpu}, []))
+        return Trace(substrate=substrate({"h": 4}, []), arrivals=(arrival,))
+
+    for kept in setup(), setup(trace(1)):
+        Archive(tmp_path).keep(kept, Run(0, dict.fromkeys(MEASURES, 7), {}))
+    archive = Archive(tmp_path)
+    for same in setup(), setup(trace(1)):
+        assert archive.find(same, 0).metrics["earned_revenue"] == 7
+        assert archive.find(same, 1) is None
+    others = [
+        setup(trace(2)),
+        setup(replace(WORKLOADS["paper-small"], rate=6)),
+        setup(requests=4),
+        setup(warm_up=0.1),
+        setup(algorithm="cc-vne"),
+        setup(batch_size=2),
+        setup(settings=Settings(bandwidth_weight=2)),
+    ]
+    assert [archive.find(other, 0) for other in others] == [None] * len(others)
+
+
+@pytest.mark.parametrize("text", ['{"metr', "[]", '{"metrics": {}, "history": {}}'])
+def test_a_kept_run_that_is_damaged_is_named(vne, tmp_path, text):
+    options = ("--algorithms", "g-sp", "--seeds", 1, "--keep-runs", tmp_path, "--out", tmp_path)
+    vne("compare", *BUSY, *options)
+    (file,) = tmp_path.glob("g-sp.*.json")
+    file.write_text(text)
+    status, _, errors = vne("compare", *BUSY, *options)
+    assert status == 2
+    assert f"{file}: is not a run" in errors
+
+
 def test_intervals_of_differences_drop_what_the_seed_does_to_both():
     def runs(*revenues):
         return [Run(n, dict.fromkeys(MEASURES, value), {}) for n, value in enumerate(revenues)]
@@ -125,9 +186,6 @@ def test_one_command_draws_figures_4_to_12(vne, tmp_path):
 
 
 def test_the_papers_runs_are_warmed_up_and_sweep_the_batch_and_the_rate():
-    def admission(name):
-        return Admission(algorithm=name, settings=Settings(), window=None, max_deferrals=3)
-
     setups = {setup.cell[:2]: setup for setup in paper.setups(None, admission, None, None)}
     swept = setups["paper-small on random:40 in batches of 2", "rt-vne"]
     assert (swept.admission.batch_size, swept.source.substrate) == (2, 40)

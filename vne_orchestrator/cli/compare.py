@@ -55,6 +55,11 @@ class Compare(List):
         )
         parser.add_argument("--out", required=True, metavar="DIR", help="For CSV and PNG files.")
         parser.add_argument(
+            "--keep-runs",
+            metavar="DIR",
+            help="Save each run here as it ends, and play none that is already here.",
+        )
+        parser.add_argument(
             "--seeds",
             type=scenario.at_least(1),
             metavar="N",
@@ -74,12 +79,13 @@ class Compare(List):
 
     def documents(self, args: argparse.Namespace) -> list[Json]:
         extras.require("matplotlib", "vne compare")
-        from vne_orchestrator.simulation import charts, experiment, paper_figures, tables
+        from vne_orchestrator.simulation import archive, charts, experiment, paper_figures, tables
 
         setups, folder = _setups(args), _writable_folder(args.out)
+        kept = None if args.keep_runs is None else archive.Archive(_writable_folder(args.keep_runs))
         seeds = args.seeds or (1 if args.trace else WORKLOAD_SEEDS)
         with scenario.progress(self.app.stderr, "Runs", len(setups) * seeds) as advance:
-            results = experiment.conduct(setups, seeds, args.jobs or _cores(), advance)
+            results = experiment.conduct(setups, seeds, args.jobs or _cores(), advance, kept)
         tables.write_tables(results, folder)
         (paper_figures.draw_figures if args.paper else charts.draw_comparison)(results, folder)
         self.say(f"Tables and figures are in {folder}")

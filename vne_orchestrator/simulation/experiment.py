@@ -1,6 +1,7 @@
 """Many runs on many cores, and their means with confidence intervals."""
 
 import dataclasses
+import itertools
 import math
 import multiprocessing
 import signal
@@ -8,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -58,31 +59,57 @@ class Estimate(NamedTuple):
 Results = Mapping[Cell, Sequence[Run]]
 
 
-def conduct(setups: Sequence[Setup], seeds: int, jobs: int, advance: Callable[[], None]) -> Results:
-    """Each setup with each of the seeds from 0. Only the times depend on `jobs`."""
-    tasks = [(setup, seed) for setup in setups for seed in range(seeds)]
-    if min(jobs, len(tasks)) > 1:
-        runs = _in_parallel(tasks, jobs, advance)
-    else:
-        runs = []
-        for task in tasks:
-            runs.append(_run(*task))
+class Store(Protocol):
+    def find(self, setup: Setup, seed: int) -> Run | None: ...
+
+    def keep(self, setup: Setup, run: Run) -> None: ...
+
+
+def conduct(
+    setups: Sequence[Setup],
+    seeds: int,
+    jobs: int,
+    advance: Callable[[], None],
+    store: Store | None = None,
+) -> Results:
+    """Each setup with each of the seeds from 0. Only the times depend on `jobs`.
+
+    Runs that are in the `store` are not played again, and the others go there as they end.
+    """
+    runs: dict[tuple[Cell, int], Run] = {}
+
+    def finish(setup: Setup, run: Run) -> None:
+        if store:
+            store.keep(setup, run)
+        runs[setup.cell, run.seed] = run
+        advance()
+
+    tasks = []
+    for setup, seed in itertools.product(setups, range(seeds)):
+        if store and (kept := store.find(setup, seed)):
+            runs[setup.cell, seed] = kept
             advance()
-    return {setup.cell: runs[n * seeds : (n + 1) * seeds] for n, setup in enumerate(setups)}
+        else:
+            tasks.append((setup, seed))
+    if min(jobs, len(tasks)) > 1:
+        _in_parallel(tasks, jobs, finish)
+    else:
+        for setup, seed in tasks:
+            finish(setup, _run(setup, seed))
+    return {setup.cell: [runs[setup.cell, seed] for seed in range(seeds)] for setup in setups}
 
 
 def _in_parallel(
-    tasks: list[tuple[Setup, int]], jobs: int, advance: Callable[[], None]
-) -> list[Run]:
+    tasks: list[tuple[Setup, int]], jobs: int, finish: Callable[[Setup, Run], None]
+) -> None:
     others = set(multiprocessing.active_children())
     # Not forked, as the progress bar and the solver have threads. Ctrl-C is for the parent.
     context, ignore = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
     with ProcessPoolExecutor(min(jobs, len(tasks)), context, signal.signal, ignore) as pool:
         try:
-            futures = [pool.submit(_run, *task) for task in tasks]
+            futures = {pool.submit(_run, setup, seed): setup for setup, seed in tasks}
             for future in as_completed(futures):
-                future.result()
-                advance()
+                finish(futures[future], future.result())
         except BrokenProcessPool:
             raise Failure("a worker died; if memory ran out, try fewer --jobs") from None
         except BaseException:
@@ -90,7 +117,6 @@ def _in_parallel(
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
             raise
-    return [future.result() for future in futures]
 
 
 def _run(setup: Setup, seed: int) -> Run:
