@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 from tests.flows import Tcp, in_network_namespace, play
+from tests.invariants import request_of
 from tests.support import eventually, vne, vne_json
 from vne_orchestrator import ApiError, Client
 from vne_orchestrator.fabric.controller import Controller
@@ -179,11 +180,11 @@ class Lab:
         return Guest.all_of(self.folder, network)
 
     def carries_all_links(self, network):
-        guests = self.guests(network)
-        return all(
-            guests[link["source"]].reaches(guests[link["target"]].address, patience=5)
-            for link in network["request"]["links"]
-        )
+        """And each LAN, from every member to the next."""
+        guests, request = self.guests(network), request_of(network)
+        pairs = [(link["source"], link["target"]) for link in request["links"]]
+        pairs += [pair for lan in request["lans"] for pair in itertools.pairwise(lan["nodes"])]
+        return all(guests[one].reaches(guests[other].address, patience=5) for one, other in pairs)
 
     def ofctl(self, command, bridge, *arguments):
         return self.shell("ovs-ofctl", "-OOpenFlow13", command, bridge, *arguments)

@@ -29,7 +29,8 @@ class Shaper:
     def commands(self, links: Sequence[LinkSpec], lans: Sequence[LanSpec]) -> str:
         """They empty the VM's queues."""
         lans = [lan for lan in lans if lan.peers]
-        shared = _kbits(sum(each.rate for each in (*links, *lans) if not each.is_inner))
+        every: list[LinkSpec | LanSpec] = [*links, *lans]
+        shared = _kbits(sum(each.rate for each in every if not each.is_inner))
         lines = [
             "qdisc replace dev eth0 root handle ffff: pfifo",  # which drops any earlier classes
             f"qdisc replace dev eth0 root handle 1: htb default {_OTHER}",

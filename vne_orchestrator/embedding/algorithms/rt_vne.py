@@ -6,8 +6,8 @@ import numpy as np
 
 from vne_orchestrator.embedding.algorithms.deadline import alarm_after, must_stop_growing
 from vne_orchestrator.embedding.algorithms.interface import ALL_CONSTRAINTS, Algorithm, Undecided
+from vne_orchestrator.embedding.algorithms.with_lans import search_with_lans
 from vne_orchestrator.embedding.compiled import inlined, kernel, spliced
-from vne_orchestrator.embedding.lans.search import search_with_lans
 from vne_orchestrator.embedding.ledger import NONE, Flags, Floats, Graph, Ints
 from vne_orchestrator.embedding.paths.router import (
     Demands,

@@ -12,7 +12,7 @@ from vne_orchestrator.embedding.algorithms.plus.annealing import MOST_LIFTED, Se
 from vne_orchestrator.embedding.algorithms.plus.growth import LOOK_AHEAD, MISSING
 from vne_orchestrator.embedding.algorithms.plus.instance import Instance
 from vne_orchestrator.embedding.algorithms.plus.preparation import kept_apart, new_search
-from vne_orchestrator.embedding.lans.search import search_with_lans
+from vne_orchestrator.embedding.algorithms.with_lans import search_with_lans
 from vne_orchestrator.embedding.ledger import NONE
 from vne_orchestrator.embedding.paths.ways import embedding_of
 from vne_orchestrator.embedding.problem import Problem
