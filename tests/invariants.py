@@ -48,7 +48,7 @@ def books_its_hose(lan, tree, hosts):
     graph.add_nodes_from(hosts[node] for node in lan["nodes"])
     assert nx.is_tree(graph), tree
     for branch in tree["branches"]:
-        cut = nx.restricted_view(graph, [], [branch["nodes"]])
+        cut = nx.restricted_view(graph, [], [tuple(branch["nodes"])])
         side = nx.node_connected_component(cut, branch["nodes"][0])
         near = sum(hosts[node] in side for node in lan["nodes"])
         fewer = min(near, len(lan["nodes"]) - near)

@@ -205,7 +205,7 @@ def test_verify_names_a_lost_rule_and_the_switch_at_which_a_probe_ends(world):
 def test_quotas_count_members_and_a_tenant_sees_no_tree(tenants):
     red = tenants.tenant("red")
     tenants.client.set_quota("red", {"bandwidth": 25, "links": 5})
-    for too_much, what in ((cluster(4, 13), "takes 26 Mbit/s"), (cluster(6, 1), "takes 6 links")):
+    for too_much, what in ((cluster(4, 13), "takes 26 Mbit/s"), (cluster(6, 1), "its 5 links")):
         with pytest.raises(ApiError, match=what):
             red.create_network(too_much)
     red.create_network(cluster(5))

@@ -98,7 +98,7 @@ def test_pasted_yaml_is_previewed_without_booking_then_submitted_and_measured(pa
     expect(details).to_contain_text(network["addresses"]["a"])
     expect(details).to_contain_text("the VMs run and every switch has the rules")
     cells = details.get_by_role("row").filter(has_text="a → b").get_by_role("cell")
-    expect(cells).to_have_text(["a → b", "10", re.compile(r"^\d"), "0"])
+    expect(cells).to_have_text(["a → b", "10", re.compile(r"^\d"), "0", "0"])
 
 
 def test_a_cut_link_and_its_reroute_appear_while_the_keyboard_keeps_its_place(page, lab):
