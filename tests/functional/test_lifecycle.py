@@ -15,8 +15,9 @@ def test_linked_nodes_reach_each_other_along_the_chosen_path_and_others_do_not(w
     network = world.create(shop())
     assert world.carries_all_links(network)
     assert world.send(network, "web", "db")[0] == path_of(network)
-    for arp in (False, True):
-        assert len(world.send(network, "db", "cache", arp)[0]) == 2
+    assert len(world.send(network, "db", "cache")[0]) == 2
+    assert world.broadcast(network, "db") == ["web"]
+    assert world.send(network, "db", "cache", arp=True)[0][-1] == path_of(network)[0]
 
 
 def test_a_delete_leaves_switches_and_cloud_as_they_were(world):

@@ -306,7 +306,10 @@ def test_vms_of_the_last_release_get_port_security_and_names_and_lose_no_packet(
             netns.run("ovs-ofctl", "add-flow", "br-h1", f"{sent},{flow}")
         netns.run("ovs-ofctl", "mod-port", "br-h1", tap, "flood")
         netns.vsctl("set", "Port", tap, "external_ids:vne-ready=filtered")
-        netns.write_hosts(netns.namespace_of(vm.mac), "")
+        netns.vsctl("remove", "Port", tap, "external_ids", "vne-limits")
+        netns.write_hosts(namespace := netns.namespace_of(vm.mac), "")
+        limit = "qdisc replace dev eth0 root tbf rate 10mbit burst 25000 latency 50ms"
+        netns.run("tc", "-netns", namespace, *limit.split())
 
     def are_miswired():
         return [server.port.is_miswired for server in driver.survey().networks[spec.id].servers]
@@ -324,3 +327,24 @@ def test_vms_of_the_last_release_get_port_security_and_names_and_lose_no_packet(
     assert (list(map(int, answered)), are_miswired()) == (list(range(1, 301)), [False, False])
     assert " 1 received" in ping("-c", "1", "b").communicate()[0]
     remove_all(driver, spec)
+
+
+@in_the_lab
+def test_new_limits_take_effect_and_cost_no_frame_that_is_waiting(driver):
+    plain = spec_on(driver, "h1", "h1", nodes="ab", colocate=True)
+    a, b = (wanted.vm for wanted in plain.vms)
+    driver.build(joined(plain, links=["ab"], rate=1), NEVER)
+    ping = netns.within(netns.namespace_of(a.mac), ["ping", "-n", "-w", "60", b.address])
+    netns.run(*ping, "-c", "1")
+    # Four are under way at any time, so the queue is never empty and never full.
+    ping += ["-A", "-l", "4", "-s", "1000", "-c", "300"]
+    with subprocess.Popen(ping, stdout=subprocess.PIPE, text=True) as stream:
+        for rate in (1.1, 0.9, 1.2, 0.8, 0.5):
+            driver.build(joined(plain, links=["ab"], rate=rate), NEVER)
+            time.sleep(0.2)
+        answered = re.findall(r"icmp_seq=(\d+) ttl", stream.communicate()[0])
+    assert set(range(1, 290)) <= set(map(int, answered))
+    with Wires(plain) as wires:
+        frames = [frame(a.mac, b.mac, body=bytes(950)) for _ in range(250)]
+        assert 0.4 <= wires.arrivals("a", *frames, pause=0.004).count("b") / 125 <= 0.75
+    remove_all(driver, plain)

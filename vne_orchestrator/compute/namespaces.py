@@ -5,7 +5,6 @@ Its only record is the bridge port, which is made before anything else and remov
 
 import contextlib
 import dataclasses
-import hashlib
 import threading
 import weakref
 from collections import defaultdict
@@ -234,13 +233,8 @@ class NamespaceDriver(ComputeDriver):
         """Give a VM its filters, limits and peers' names, and bring its marks up to date."""
         mac, namespace = wanted.vm.mac, netns.namespace_of(wanted.vm.mac)
         _filter(spec, wanted, places)
-        limits = self._shaper.commands(wanted.links, wanted.lans)
-        additions = self._shaper.additions(wanted.links, wanted.lans)
-        digest = hashlib.blake2b(limits.encode(), digest_size=8).hexdigest()
-        if before is None or before.marks.get("limits") != digest:  # as that empties its queues
-            netns.run("tc", "-netns", namespace, "-batch", "-", stdin=limits + additions)
-        elif additions and not before.is_secured:
-            netns.run("tc", "-netns", namespace, "-batch", "-", stdin=additions)
+        digest = before.marks.get("limits") if before else None
+        digest = self._shaper.limit(wanted, digest, is_new=before is None)
         netns.write_hosts(namespace, names.hosts_lines(names.known_to(wanted)))
         marks = bridge_ports.marks_of(self.deployment, spec, wanted)
         marks |= {"ready": bridge_ports.SECURED, "limits": digest}
