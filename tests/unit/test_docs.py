@@ -21,6 +21,16 @@ def test_every_link_leads_to_a_file(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_anchor_leads_to_a_heading(page):
+    def anchors(file):
+        headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+    links = re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text())
+    assert [(f, a) for f, a in links if a not in anchors(page.parent / (f or page.name))] == []
+
+
 def test_the_readmes_request_is_valid():
     (text,) = blocks("README.md", "yaml")
     assert from_document(Request, parse_document(text)).constraints == {"max_latency", "protected"}
