@@ -70,11 +70,12 @@ def test_verify_names_the_switch_where_someone_elses_rule_drops_a_link(lab):
 
 def test_a_vm_that_floods_the_controllers_address_hardly_reaches_it(lab):
     a, _ = lab.guests(lab.create(pair())).values()
-    flood = """import socket
+    reply = "02564e000000 {0} 0806 0001 0800 0604 0002 {0}".format(a.mac.replace(":", ""))
+    flood = f"""import socket
 out = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
 out.bind(("eth0", 0))
 for _ in range(3000):
-    out.send(bytes.fromhex("02564e000000 020000000001 0806") + bytes(46))"""
+    out.send(bytes.fromhex("{reply}") + bytes(32))"""
 
     def counts():
         stats = lab.ofctl("meter-stats", "leaf1", f"meter={2**26 + 3}")

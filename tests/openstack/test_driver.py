@@ -269,7 +269,7 @@ def test_a_survey_tells_what_it_takes_to_adopt_a_network(driver, tenants, new_sp
             flavor="m1.tiny",
             image=wanted.node.image,
             user_id=tenant.user,
-            port=PortState(admits=frozenset({spec.cidr})),
+            port=PortState(admits=frozenset({spec.cidr}), pairs=frozenset()),
         )
         for wanted, node in zip(spec.vms, ["é" * 255, None], strict=True)
     }

@@ -48,7 +48,7 @@ def _follow(database: Any, ports: Collection[str]) -> None:
         try:
             _install(missing)
             installed |= missing
-        except netns.CommandFailed:  # ovs-vswitchd has yet to make a new QoS's qdisc
+        except netns.CommandFailed:  # ovs-vswitchd has yet to make the qdisc or the class
             waiting.timer_wait(_RETRY)
         database.wait(waiting)
         waiting.block()
@@ -83,7 +83,16 @@ def _program(number: int, marks: dict[str, str]) -> str:
 
 
 def _install(filters: _Filters) -> None:
-    _tc([f'filter replace {_place(*key)} bytecode "{code}"' for key, code in filters.items()])
+    """A full queue must drop its oldest frame, and so report no error to ovs-vswitchd.
+
+    After an error, ovs-vswitchd gives up the rest of its batch, with frames for other queues.
+    """
+    fifos = [
+        f"qdisc replace dev {port} parent 1:{number + 1:x} handle {number + 1:x}: pfifo_head_drop"
+        for port, number, _ in filters
+    ]
+    programs = [f'filter replace {_place(*key)} bytecode "{code}"' for key, code in filters.items()]
+    _tc(fifos + programs)
 
 
 def _remove(keys: Collection[_Key]) -> None:
