@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import email
 import itertools
 
 import pytest
@@ -50,7 +51,8 @@ def test_servers_run_on_the_chosen_hosts_reach_each_other_and_go_without_a_trace
     flavors = {node: server.flavor.original_name for node, server in servers.items()}
     assert flavors == {"web": "m1.medium", "db": "m1.large", "cache": "m1.tiny"}
     assert servers["web"].key_name == "ops"
-    assert base64.b64decode(servers["web"].user_data) == b"#cloud-config\n"
+    _, own = email.message_from_bytes(base64.b64decode(servers["web"].user_data)).get_payload()
+    assert own.get_payload(decode=True) == b"#cloud-config\n"
     assert servers["web"].has_config_drive
     used = {node["id"]: node.get("used") for node in lab.client.substrate()["nodes"]}
     assert used[servers["web"].compute_host] == {"cpu": 2, "ram": 4096, "disk": 40}

@@ -36,6 +36,16 @@ def own(mac: str, address: str, address6: str | None) -> list[str]:
     return [address, address6, link_local(mac)] if address6 else [address]
 
 
+def usual_pairs(cidr: str, mac: str | None) -> list[str]:
+    """What OVN needs as address pairs, beside the extra addresses. Surveys leave these out.
+
+    The fabric delivers a broadcast to the port's own MAC address, and OVN then lets in only what is
+    for one of the port's addresses. And 23.03 drops neighbour advertisements for a link-local
+    address that is not listed. `mac` is None for a port without IPv6.
+    """
+    return [str(prefix_of(cidr).broadcast_address), *([link_local(mac)] if mac else [])]
+
+
 def collapsed(texts: Iterable[str]) -> set[str]:
     """The fewest prefixes that hold these addresses and no others."""
     prefixes = set(map(prefix_of, texts))

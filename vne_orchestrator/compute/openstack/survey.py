@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from vne_orchestrator.compute import addresses
 from vne_orchestrator.compute.driver import CloudNetwork, Survey
 from vne_orchestrator.compute.openstack import marks
 from vne_orchestrator.compute.openstack.cloud import IDS_IN_A_URL, Cloud, patiently
-from vne_orchestrator.compute.openstack.networking import security
 from vne_orchestrator.compute.openstack.networking.neutron import Neutron, network_name, vlan_of
 from vne_orchestrator.compute.openstack.networking.ports import DETACHED
 from vne_orchestrator.compute.openstack.nova import Nova
@@ -61,7 +61,7 @@ class Surveyor:
         def summary(server: Any, labels: list[str], cidrs: dict[int, str]) -> Server:
             network_id, moves_to = str(marks.network_of(server)), heading.get(server.id)
             found = marks.summary(server, labels, cidrs.get(6), self._shared_storage, moves_to)
-            usual = {security.broadcast_of(cidrs[4])} if 4 in cidrs else set()
+            usual = {*addresses.usual_pairs(cidrs[4], found.mac)} if 4 in cidrs else set()
             pairs = self._neutron.ports.pairs(network_id, server.id) - usual
             extras = tuple(sorted(pair for pair in pairs if " " not in pair))
             found = dataclasses.replace(found, extra_addresses=extras)

@@ -78,9 +78,8 @@ def _admits_peers(network: Network, node: str, admits: frozenset[str]) -> bool:
 
 
 def _pairs(network: Network, node: str) -> set[str]:
-    """Surveys leave out the broadcast address, which the driver gives every port."""
     pairs = addresses.unicast_parts(_extra_addresses(network.request).get(node, ()))
-    return {*pairs} - {str(addresses.prefix_of(network.placed.cidr).broadcast_address)}
+    return {*pairs} - {*addresses.usual_pairs(network.placed.cidr, network.placed.vms[node].mac)}
 
 
 @remembered

@@ -17,16 +17,15 @@ def port_name(vm: VmSpec) -> str:
     return f"vne-port-{vm.vm.address}"
 
 
-def broadcast_of(cidr: str) -> str:
-    return str(addresses.prefix_of(cidr).broadcast_address)
-
-
 def wanted_pairs(spec: NetworkSpec, vm: VmSpec) -> list[str]:
-    """The fabric delivers a broadcast to the port's own MAC address, and OVN then lets in only
-    what is for one of the port's addresses. So the subnet's broadcast address is made one."""
-    pairs = addresses.unicast_parts(vm.node.extra_addresses or ())
-    has_room = len(pairs) < MOST_EXTRA_ADDRESSES
-    return list(dict.fromkeys([*pairs, broadcast_of(spec.cidr)] if has_room else pairs))
+    """The usual ones get what room the extra addresses leave."""
+    extra = addresses.unicast_parts(vm.node.extra_addresses or ())
+    pairs = list(dict.fromkeys([*extra, *_usual_pairs(spec, vm)]))
+    return pairs[: max(len(extra), MOST_EXTRA_ADDRESSES)]
+
+
+def _usual_pairs(spec: NetworkSpec, vm: VmSpec) -> list[str]:
+    return addresses.usual_pairs(spec.cidr, vm.vm.mac if spec.cidr6 else None)
 
 
 def pairs_of(port: Any) -> frozenset[str]:
@@ -53,7 +52,7 @@ def pair_changes(spec: NetworkSpec, vm: VmSpec, port: Any) -> dict[str, Any]:
 
 def has_other_pairs(spec: NetworkSpec, vm: VmSpec, port: Any) -> bool:
     differing = pairs_of(port) ^ {*wanted_pairs(spec, vm)}
-    return _are_ours(vm, port) and bool(differing - {broadcast_of(spec.cidr)})
+    return _are_ours(vm, port) and bool(differing - {*_usual_pairs(spec, vm)})
 
 
 def groups(spec: NetworkSpec) -> dict[str, set[str]]:

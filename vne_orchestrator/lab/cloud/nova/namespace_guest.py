@@ -43,6 +43,9 @@ class Guest:
         """A server that was left on a dead host may still have the name."""
         netns.remove(self._name, [])
         netns.ip(None, f"netns add {self._name}")
+        # A guest's firewall must not see that its interfaces are bridges.
+        hooks = (f"net.bridge.bridge-nf-call-{each}tables=0" for each in ("arp", "ip", "ip6"))
+        self._run("sysctl", "--ignore", "--write", *hooks)
         self._claim(CONF.host)
         self.plug()
 
