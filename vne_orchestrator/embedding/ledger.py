@@ -81,8 +81,12 @@ class Gates(NamedTuple):
 
 def scarcities(heat: Heat) -> dict[Resource, float]:
     """From 0 to 1: the heat of each resource over that of the hottest."""
-    highest = max(max(heat.values(), default=0), FULL_HEAT)
+    highest = _highest(heat)
     return {resource: value / highest for resource, value in heat.items()}
+
+
+def _highest(heat: Heat) -> float:
+    return max(max(heat.values(), default=0), FULL_HEAT)
 
 
 def demand(node: VirtualNode) -> list[int]:
@@ -161,6 +165,18 @@ class Ledger:
     def thinnest_first(self) -> Graph:
         return self.graph.sorted_by(self.bandwidth)
 
+    def link_scarcities(self) -> Floats:
+        heat = [self.heat.get(link, 0.0) for link in self.link_index]
+        return np.array(heat) / _highest(self.heat)
+
+    def host_scarcities(self) -> Floats:
+        """By resource and substrate node."""
+        heat = np.zeros(self.free.shape[::-1])
+        for resource, value in self.heat.items():
+            if not isinstance(resource, str) and resource[0] in self.node_index:
+                heat[resource[1], self.node_index[resource[0]]] = value
+        return heat / _highest(self.heat)
+
     def book(self, request: Request, embedding: Embedding) -> None:
         """Take what an embedding, or a part of one, uses. A new one must have been verified."""
         self.charge(usage_of(request, embedding))
@@ -188,8 +204,9 @@ class Ledger:
 
     def path(self, start: str, hops: Sequence[int], bandwidth: float) -> Path:
         """The path that leaves the node `start` over the substrate links numbered `hops`."""
-        links = [self.substrate.links[hop] for hop in hops]
-        nodes = [start]
-        for link in links:
+        nodes, links = [start], []
+        for hop in hops:
+            link = self.substrate.links[hop]
             nodes.append(link.target if link.source == nodes[-1] else link.source)
-        return Path(nodes=tuple(nodes), links=tuple(link.id for link in links), bandwidth=bandwidth)
+            links.append(link.id)
+        return Path(nodes=tuple(nodes), links=tuple(links), bandwidth=bandwidth)

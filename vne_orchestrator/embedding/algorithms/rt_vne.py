@@ -19,6 +19,7 @@ from vne_orchestrator.embedding.paths.router import (
 )
 from vne_orchestrator.embedding.paths.shortest import (
     EVERYWHERE,
+    Scope,
     Tree,
     across,
     grow_tree,
@@ -40,6 +41,8 @@ class Instance(NamedTuple):
     substrate: Graph  # each node's arcs by rising Ltr
     router: Router  # its price is Ltr: eq. 12 without the divisor, which changes no comparison
     ranked: Ints  # hosts by falling Cap
+    left: Ints  # by substrate node and resource, before this request
+    free: Ints  # by substrate link, likewise
     virtual: Graph
     demands: Demands
     demand: Ints  # by virtual node and resource
@@ -71,22 +74,18 @@ class RtVne(Algorithm):
     def search(self, problem: Problem) -> Embedding | None:
         if problem.request.lans:
             return search_with_lans(self, problem, lambda algorithm, rest: algorithm.search(rest))
-        settings, best, least = self.settings, None, np.inf
+        settings = self.settings
         with alarm_after(settings.deadline, problem) as alarm:
             instance = _instance(problem, settings.bandwidth_weight, alarm)
             roots = instance.ranked[problem.fits[instance.order[0], instance.ranked]]
-            widest_step = int(np.diff(instance.first_due).max())
-            for root in roots[: settings.candidates or DEFAULT_CANDIDATES].tolist():
-                candidate = _empty_candidate(problem, widest_step)
-                cost = _grow(instance, candidate, root, least)
-                if cost < least:
-                    best, least = candidate, cost
-                if settings.deadline and alarm[0]:
-                    if best is None:
-                        raise Undecided.after(settings.deadline)
-                    break
-        if best is None:
+            roots = roots[: settings.candidates or DEFAULT_CANDIDATES]
+            candidates = _new_candidate(problem, instance), _new_candidate(problem, instance)
+            cheapest = _grow_each(instance, candidates, roots)
+            if cheapest == NONE and settings.deadline and alarm[0]:
+                raise Undecided.after(settings.deadline)
+        if cheapest == NONE:
             return None
+        best = candidates[cheapest]
         return embedding_of(problem.ledger, problem.request, best.host, best.hops, best.hop_count)
 
 
@@ -120,6 +119,8 @@ def _instance(problem: Problem, weight: float, alarm: Flags) -> Instance:
         substrate=ledger.thinnest_first,
         router=new_router(ledger, ledger.bandwidth.astype(np.float64)),
         ranked=ranked[ledger.is_host[ranked]],
+        left=problem.free,
+        free=problem.free_bandwidth,
         virtual=virtual,
         demands=demands_of(problem.request.links, problem.need),
         demand=problem.demand,
@@ -133,15 +134,16 @@ def _instance(problem: Problem, weight: float, alarm: Flags) -> Instance:
     )
 
 
-def _empty_candidate(problem: Problem, widest_step: int) -> Candidate:
+def _new_candidate(problem: Problem, instance: Instance) -> Candidate:
     (nodes, size), links = problem.fits.shape, len(problem.need)
+    widest_step = (instance.first_due[1:] - instance.first_due[:-1]).max()
     return Candidate(
         host=np.empty(nodes, np.int64),
-        taken=np.zeros(size, np.bool_),
-        left=problem.free.copy(),
-        free=problem.free_bandwidth.copy(),
+        taken=np.empty(size, np.bool_),
+        left=np.empty_like(problem.free),
+        free=np.empty_like(problem.free_bandwidth),
         hops=np.empty((2 * size + 2, links), np.int32),
-        hop_count=np.zeros(links, np.int64),
+        hop_count=np.empty(links, np.int64),
         choices=np.empty(size, np.int64),
         score=np.empty(size),
         exact=np.empty(size, np.bool_),
@@ -150,11 +152,26 @@ def _empty_candidate(problem: Problem, widest_step: int) -> Candidate:
 
 
 @kernel
+def _grow_each(instance: Instance, candidates: tuple[Candidate, Candidate], roots: Ints) -> int:
+    """Grow from each root. Returns which of the two holds the cheapest complete result, or NONE."""
+    cheapest, least = NONE, np.inf
+    for root in roots:
+        spare = 1 if cheapest == 0 else 0
+        cost = _grow(instance, candidates[spare], root, least)
+        if cost < least:
+            cheapest, least = spare, cost
+        if instance.alarm[0]:
+            break
+    return cheapest
+
+
+@spliced
 def _grow(instance: Instance, candidate: Candidate, root: int, bound: float) -> float:
     """Σ bandwidth·Ltr(way) of the candidate from `root`; infinite if it fails.
 
     Cost only rises, so a candidate that reaches `bound`, the best so far, is given up.
     """
+    _clear(instance, candidate)
     _seat(instance, candidate, instance.order[0], root)
     cost = 0.0
     for step in range(1, len(instance.order)):
@@ -187,6 +204,16 @@ def _place(instance: Instance, candidate: Candidate, node: int, links: Ints, sla
                 return float(cost)
             score[rank] = np.inf
     return np.inf
+
+
+@inlined
+def _clear(instance: Instance, candidate: Candidate) -> None:
+    for host in range(len(instance.left)):
+        candidate.taken[host] = False
+        for resource in range(instance.left.shape[1]):
+            candidate.left[host, resource] = instance.left[host, resource]
+    for link in range(len(instance.free)):
+        candidate.free[link] = instance.free[link]
 
 
 @inlined
@@ -294,7 +321,9 @@ def _explore(
     radius: float,
 ) -> None:
     ltr, need = instance.router.price, instance.demands.need[link]
-    grow_tree(instance.substrate, ltr, candidate.free, need, start, hosts, tree, radius)
+    # A link that has `need` free has at least that in all, which is its Ltr.
+    scope = Scope(radius, float(need), True)
+    grow_tree(instance.substrate, ltr, candidate.free, need, start, hosts, tree, scope)
 
 
 @inlined

@@ -62,7 +62,7 @@ def fewest_hops(ledger: Ledger, demands: list[Demand]) -> list[Hops] | None:
 
     That is where a k-shortest-path search ends when k has no limit.
     """
-    finder = PathFinder(ledger.graph, ledger.free_bandwidth.clip(0))
+    finder = PathFinder(ledger.graph, ledger.free_bandwidth.copy())
     paths: dict[int, Hops] = {}
     for link, source, target, need in demands:
         if (hops := finder.path(source, target, need)) is None:

@@ -12,7 +12,17 @@ from vne_orchestrator.embedding.paths.heap import Heap, new_heap, pop, push
 EAGERNESS = 1 + 1e-12
 # A path must be shorter by this to count, or rounding would open a node twice.
 MARGIN = 1e-9
-EVERYWHERE = -1.0
+
+
+class Scope(NamedTuple):
+    """How far a search looks."""
+
+    radius: float  # only shorter paths are found
+    shortest_link: float  # no link with room is shorter
+    arcs_rise: bool  # each node's arcs are sorted by length, so that most need no look
+
+
+EVERYWHERE = Scope(np.inf, 0.0, False)
 
 
 class Tree(NamedTuple):
@@ -75,21 +85,20 @@ def grow_tree(
     source: int,
     targets: Ints,
     tree: Tree,
-    radius: float,
+    scope: Scope,
 ) -> None:
     """Shortest paths from `source` over links with `free >= need`, to `targets` or else to all.
 
-    Unless `radius` is EVERYWHERE, only paths shorter than it are found. The graph's arcs must then
-    be sorted by length, so that most of them need no look.
+    The horizon is the distance of the farthest target. No path goes on from a node that is within
+    one link of it.
     """
-    distance, via, heap, ticket_node = tree
+    (distance, via, heap, ticket_node), (radius, shortest_link, arcs_rise) = tree, scope
     distance[:] = np.inf
     distance[source], ticket_node[0] = 0.0, source
     push(heap, 0, 0.0, 0)
     size = issued = 1
-    arcs_rise, radius = radius != EVERYWHERE, np.inf if radius == EVERYWHERE else radius
     farthest, horizon = _farthest(distance, targets, radius)
-    while size and heap.keys[0] < horizon:
+    while size and heap.keys[0] + shortest_link < horizon:
         size -= 1
         reached, node = heap.keys[0], ticket_node[pop(heap, size)]
         if reached > distance[node]:
@@ -101,7 +110,7 @@ def grow_tree(
                 break
             if further < distance[np.uintp(far)] and free[link] >= need:
                 distance[np.uintp(far)], via[np.uintp(far)] = further, link
-                if not is_leaf(graph, far):
+                if further + shortest_link < horizon and not is_leaf(graph, far):
                     ticket_node[issued] = far
                     push(heap, size, further, issued)
                     size += 1

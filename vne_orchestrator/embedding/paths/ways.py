@@ -34,19 +34,22 @@ def embedding_of(
 
 def route_of(ledger: Ledger, link: VirtualLink, source: int, target: int, way: list[int]) -> Route:
     """The route that takes a way between two hosts. Of two paths, the longer is the backup."""
-    start, paths = ledger.substrate.nodes[source].id, [way]
+    start, backup = ledger.substrate.nodes[source].id, None
     if len(way) > 1:
-        head, tail = (
-            [] if (hop := ledger.gates.link.item(host)) == NONE else [hop]
-            for host in (source, target)
-        )
-        gates = ledger.gates.node.item(source), ledger.gates.node.item(target)
-        inner = _paths_between(ledger, *gates, way[: len(way) - len(head) - len(tail)])
-        paths = [head + hops + tail for hops in sorted(inner, key=len) or [[]]]
-    path, *backup = [ledger.path(start, hops, link.bandwidth) for hops in paths]
-    return Route(
-        source=link.source, target=link.target, paths=(path,), backup=backup[0] if backup else None
-    )
+        gate, access = ledger.gates.node.item, ledger.gates.link.item
+        head = [] if access(source) == NONE else [access(source)]
+        tail = [] if access(target) == NONE else [access(target)]
+        inner = way[: len(way) - len(head) - len(tail)]
+        if inner and link.protected:
+            inner, other = sorted(
+                _paths_between(ledger, gate(source), gate(target), inner), key=len
+            )
+            backup = ledger.path(start, head + other + tail, link.bandwidth)
+        elif inner and gate(source) not in ledger.graph.ends[inner[0]].tolist():
+            inner.reverse()
+        way = head + inner + tail
+    path = ledger.path(start, way, link.bandwidth)
+    return Route(source=link.source, target=link.target, paths=(path,), backup=backup)
 
 
 def _paths_between(ledger: Ledger, near: int, far: int, hops: list[int]) -> list[list[int]]:

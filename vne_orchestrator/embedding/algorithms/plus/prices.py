@@ -7,7 +7,7 @@ mean the same on any substrate and in any unit.
 import numpy as np
 
 from vne_orchestrator.embedding.compiled import kernel
-from vne_orchestrator.embedding.ledger import UNLIMITED, Floats, Ints, Ledger, scarcities
+from vne_orchestrator.embedding.ledger import UNLIMITED, Floats, Ints
 from vne_orchestrator.embedding.problem import Problem
 
 FULL_HOST_RENT = 0.5
@@ -36,7 +36,7 @@ def host_rents(problem: Problem, access: Ints) -> Floats:
     scale, rent = np.maximum(ROOMY_SHARE * mean, 1), np.where(problem.fits, 0.0, np.inf)
     _fill_rents(demand, share, ledger.free, scale, full, rent)
     if ledger.heat:
-        rent += SCARCE_HOST_RENT * share @ _host_scarcities(ledger)
+        rent += SCARCE_HOST_RENT * share @ ledger.host_scarcities()
     return rent
 
 
@@ -51,12 +51,3 @@ def _fill_rents(
                     room = free[host, resource] - demand[node, resource] / 2
                     asked = full[host] * share[node, resource] * np.exp(-room / scale[resource])
                     rent[node, host] = max(rent[node, host], asked)
-
-
-def _host_scarcities(ledger: Ledger) -> Floats:
-    """By resource and substrate node."""
-    by_host = np.zeros(ledger.free.shape[::-1])
-    for resource, scarcity in scarcities(ledger.heat).items():
-        if not isinstance(resource, str) and resource[0] in ledger.node_index:
-            by_host[resource[1], ledger.node_index[resource[0]]] = scarcity
-    return by_host
