@@ -1,3 +1,4 @@
+import gc
 import multiprocessing
 import random
 import sys
@@ -59,6 +60,32 @@ def test_of_two_equal_hosts_it_takes_the_emptier(column, resource):
     ledger.free[0, column] //= 2
     wanted = request({"a": {"cpu": 1, resource: 1}})
     assert plus(ledger, wanted).embedding.nodes == {"a": "idle"}
+
+
+def test_a_dense_request_spares_a_thin_link_that_a_sparse_one_takes():
+    """The thin link is idle, and the wide one half full."""
+    ledger = Ledger(
+        substrate(
+            dict.fromkeys([f"h{n}" for n in range(8)], 1),
+            [("h0", "h1", 10), ("h0", "h1", 1000), *((f"h{n}", "h1", 1000) for n in range(2, 8))],
+        )
+    )
+    ledger.free_bandwidth[1] //= 2
+    nodes = {f"v{n}": {"cpu": 1, "host": f"h{n}"} for n in range(8)}
+    links = [(*pair, 1) for pair in combinations(nodes, 2)]
+    for count, expected in ((24, "h0--h1"), (25, "h0--h1#2")):
+        route = plus(ledger, request(nodes, links[:count])).embedding.links[0]
+        assert route.paths[0].links == (expected,)
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_a_search_leaves_the_garbage_collector_as_it_was(collecting):
+    (gc.enable if collecting else gc.disable)()
+    try:
+        assert embed(fabrics.generate("ring:3"), PAIR).accepted
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
 
 
 def test_each_tightly_linked_group_gets_a_rack():

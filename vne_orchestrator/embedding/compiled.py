@@ -1,7 +1,9 @@
 """How the inner loops are compiled.
 
 Numba counts references to every array of a tuple on every call, which costs more than most kernels
-do. `_nrt=False` turns that off; in return a kernel allocates nothing and returns no array.
+do. `_nrt=False` turns that off; in return a kernel allocates nothing and returns no array. The
+option is private and has no public equal, and docs/benchmarks.md has what it saves. With a numba
+that lacks it the kernels are only slower, so the version need not be pinned.
 
 Numba's cache does not notice an edit to a callee in another file. After one, delete the `*.nbi`
 files under `__pycache__`.
@@ -12,7 +14,15 @@ from typing import Any
 from numba import njit
 from numba.extending import register_jitable
 
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
+def _numba_has_option(name: str) -> bool:
+    target = getattr(njit(lambda: None), "targetdescr", None)
+    return hasattr(getattr(target, "options", None), name)
+
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+if _numba_has_option("_nrt"):
+    _OPTIONS["_nrt"] = False
 
 # Called from Python, and kept on disk.
 kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)

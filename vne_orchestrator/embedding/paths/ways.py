@@ -1,6 +1,8 @@
 """From the router's numbers to the model's routes, and back."""
 
-from collections.abc import Sequence
+import contextlib
+import gc
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -17,6 +19,20 @@ def demands_of(links: Sequence[VirtualLink], need: Ints) -> Demands:
     return Demands(need, bound, protected, protected | (bound < np.inf))
 
 
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """Routes hold no cycles, and looking for some would double the time to make thousands."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+@_without_collections()
 def embedding_of(
     ledger: Ledger, request: Request, hosts: Ints, hops: Ints, hop_count: Ints
 ) -> Embedding:

@@ -10,7 +10,6 @@ from vne_orchestrator.embedding.algorithms.deadline import alarm_after
 from vne_orchestrator.embedding.algorithms.interface import ALL_CONSTRAINTS, Algorithm, Undecided
 from vne_orchestrator.embedding.algorithms.plus.annealing import MOST_LIFTED, Search, anneal
 from vne_orchestrator.embedding.algorithms.plus.growth import LOOK_AHEAD, MISSING
-from vne_orchestrator.embedding.algorithms.plus.instance import Instance
 from vne_orchestrator.embedding.algorithms.plus.preparation import kept_apart, new_search
 from vne_orchestrator.embedding.algorithms.with_lans import search_with_lans
 from vne_orchestrator.embedding.ledger import NONE
@@ -33,6 +32,18 @@ class Effort(NamedTuple):
     rounds: int
     round_steps: int
     final_steps: int
+
+
+class Start(NamedTuple):
+    """A search, the node that its rounds begin with, and that node's hosts, the best first."""
+
+    search: Search
+    node: int
+    hosts: list[int]
+
+    def roots(self, count: int) -> Iterator[int]:
+        """They come round again if there are too few."""
+        return itertools.islice(itertools.cycle(self.hosts), count)
 
 
 class RtVnePlus(Algorithm):
@@ -84,7 +95,7 @@ def _effort(problem: Problem, candidates: int | None) -> Effort:
     return Effort(candidates or rounds, max(half // rounds, SHORTEST_ROUND), half)
 
 
-def _attempts(problem: Problem, search: Search, roots: int) -> Iterator[tuple[Search, int, int]]:
+def _attempts(problem: Problem, search: Search, roots: int) -> Iterator[tuple[Start, int, int]]:
     """Searches for any embedding, each with its number of roots and the steps from each.
 
     Growth packs nodes that may share hosts, and so can overload the links around them beyond what
@@ -94,28 +105,27 @@ def _attempts(problem: Problem, search: Search, roots: int) -> Iterator[tuple[Se
     steps = max(min(nodes**2, MOST_STEPS // ROOTS_BEFORE_REFUSING), 2 * SHORTEST_ROUND)
     may_part = problem.request.colocate and problem.fits.any(axis=0).sum() >= nodes
     early = may_part and nodes > MOST_LIFTED
-    yield (search, 1, SHORTEST_ROUND) if early else (search, roots, steps)
+    start = _start(search)
+    yield (start, 1, SHORTEST_ROUND) if early else (start, roots, steps)
     if may_part:
-        yield kept_apart(problem, search), roots, steps
+        yield _start(kept_apart(problem, search)), roots, steps
     if early:
-        yield search, roots, steps
+        yield start, roots, steps
 
 
-def _roots(instance: Instance, count: int) -> Iterator[tuple[int, int]]:
-    """A node to begin with, and its hosts: the most promising first, and round again if few.
-
-    It is the widest of the nodes that have about the fewest hosts.
-    """
+def _start(search: Search) -> Start:
+    """With the widest of the nodes that have about the fewest hosts."""
+    instance = search.growth.instance
     choices = np.isfinite(instance.rent).sum(axis=1)
     node = int(np.where(choices <= 2 * choices.min(), instance.node_need, -1).argmax())
     score = instance.rent[node] + LOOK_AHEAD * instance.node_need[node] / (instance.access + 1)
-    hosts = np.argsort(score, kind="stable")[: min(choices[node], count)].tolist()
-    return ((node, host) for host in itertools.islice(itertools.cycle(hosts), count))
+    return Start(search, node, score.argsort(kind="stable")[: choices[node]].tolist())
 
 
-def _find(search: Search, roots: int, steps: int) -> bool:
+def _find(start: Start, roots: int, steps: int) -> bool:
     """A short round from each root, until every node has a host."""
-    for node, root in _roots(search.growth.instance, roots):
+    search, node, _ = start
+    for root in start.roots(roots):
         if anneal(search, node, root, steps, HEAT / len(search.best.host), False) < MISSING:
             return True
         if search.growth.alarm[0]:
@@ -123,17 +133,17 @@ def _find(search: Search, roots: int, steps: int) -> bool:
     return False
 
 
-def _improve(found: Search, search: Search, effort: Effort) -> None:
+def _improve(found: Start, search: Search, effort: Effort) -> None:
     """Rounds from new roots in the search that has found an embedding, then one from the best.
 
     An easy request ends early, when several rounds have come to the same cost.
     """
     heat, final_steps, confirmations = HEAT / len(search.best.host), effort.final_steps, 0
-    for node, root in _roots(found.growth.instance, effort.rounds):
+    for root in found.roots(effort.rounds):
         if search.growth.alarm[0]:
             return
         before = search.least[0]
-        cost = anneal(found, node, root, effort.round_steps, heat, True)
+        cost = anneal(found.search, found.node, root, effort.round_steps, heat, True)
         if cost < before - SAME_COST:
             confirmations = 0
         elif cost < before + SAME_COST:

@@ -30,14 +30,15 @@ def instance_of(problem: Problem, atlas: Atlas, colocate: bool) -> Instance:
     ledger, need = problem.ledger, problem.need
     access = ledger.graph.sum_at_nodes(np.maximum(ledger.free_bandwidth, 0))
     weight = prices.link_weights(need)
-    hosts_touch = ledger.is_host[ledger.graph.ends].all(axis=1).any()
+    is_host = ledger.is_host[ledger.graph.ends]
+    hosts_touch = (is_host[:, 0] & is_host[:, 1]).any()
     instance = Instance(
         virtual=problem.graph.sorted_by(-need),
         weight=weight,
         pull=weight * (1 + CONSTRAINT_PULL * atlas.demands.strict),
         node_need=problem.graph.sum_at_nodes(need),
         demand=problem.demand,
-        rent=prices.host_rents(problem, access),
+        rent=prices.host_rents(problem, access, switched=not hosts_touch),
         access=access,
         colocate=colocate,
         fewest_hops=0 if colocate else 1 if hosts_touch else 2,

@@ -6,10 +6,10 @@ from vne_orchestrator.embedding.algorithms.plus.annealing import Search
 from vne_orchestrator.embedding.algorithms.plus.growth import Growth
 from vne_orchestrator.embedding.algorithms.plus.instance import instance_of
 from vne_orchestrator.embedding.algorithms.plus.layout import empty_layout, empty_plan
+from vne_orchestrator.embedding.algorithms.plus.prices import hop_prices
 from vne_orchestrator.embedding.compiled import kernel
 from vne_orchestrator.embedding.ledger import Flags
 from vne_orchestrator.embedding.paths.atlas import Atlas, new_atlas
-from vne_orchestrator.embedding.paths.prices import link_prices
 from vne_orchestrator.embedding.paths.ways import demands_of
 from vne_orchestrator.embedding.problem import Problem
 
@@ -17,7 +17,7 @@ from vne_orchestrator.embedding.problem import Problem
 def new_search(problem: Problem, seed: int, alarm: Flags) -> Search:
     _seed(seed % 2**32)
     demands = demands_of(problem.request.links, problem.need)
-    atlas = new_atlas(problem.ledger, link_prices(problem.ledger), demands)
+    atlas = new_atlas(problem.ledger, hop_prices(problem), demands)
     growth = _growth(problem, atlas, bool(problem.request.colocate), alarm)
     return Search(growth, empty_plan(problem), empty_plan(problem), np.full(1, np.inf))
 
