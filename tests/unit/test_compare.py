@@ -179,7 +179,7 @@ def test_one_command_draws_figures_4_to_12(vne, tmp_path):
         assert (np.ptp(beside_legend, axis=2) > 0.4).sum() > 100, f"figure {number} shows no data"
     scenarios = [row["scenario"] for row in rows(tmp_path / "summary.csv")]
     assert {
-        "paper-small on random:20 at rate 14",
+        "10-16 nodes on random:20 at rate 14",
         "paper-small on random:40 in batches of 2",
     } < set(scenarios)
     assert [row["scenario"] for row in rows(tmp_path / "differences.csv")] == scenarios
@@ -191,7 +191,8 @@ def test_the_papers_runs_are_warmed_up_and_sweep_the_batch_and_the_rate():
     assert (swept.admission.batch_size, swept.source.substrate) == (2, 40)
     assert setups["paper-small", "d-vine"].requests is None
     assert swept.admission.settings.candidates is None
-    assert setups["paper-small on random:20 at rate 14", "g-sp"].source.rate == 14
+    busiest = setups["10-16 nodes on random:20 at rate 14", "d-vine"].source
+    assert (busiest.rate, busiest.size, busiest.substrate) == (14, (10, 16), 20)
     assert all(setup.warm_up >= 10 for setup in setups.values())
 
 

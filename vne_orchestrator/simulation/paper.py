@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from vne_orchestrator.simulation.event_loop import Admission
 from vne_orchestrator.simulation.experiment import Setup
-from vne_orchestrator.simulation.workloads import WINDOWS, WORKLOADS
+from vne_orchestrator.simulation.workloads import WINDOWS, WORKLOADS, Workload
 
 # The first is the one that the others are paired with.
 ALGORITHMS = ("rt-vne", "rt-vne-plus", "g-sp", "cc-vne", "d-vine", "r-vine", "d-vine-sp")
@@ -22,13 +22,15 @@ class Scenario(NamedTuple):
     windows: int = WINDOWS
     warm_up: float = 20  # four mean lifetimes, which bring an idle substrate within 2% of its load
     algorithms: Sequence[str] = ALGORITHMS
+    size: tuple[int, int] | None = None  # of a request, in place of the workload's
     substrate: int = 100
     rate: int = 5
     batch_size: int | None = None
 
     @property
     def place(self) -> str:
-        return self.workload + ("" if self.substrate == 100 else f" on random:{self.substrate}")
+        requests = f"{self.size[0]}-{self.size[1]} nodes" if self.size else self.workload
+        return requests + ("" if self.substrate == 100 else f" on random:{self.substrate}")
 
     @property
     def name(self) -> str:
@@ -42,15 +44,16 @@ SIZES = (
     # These fill the substrate within a few windows.
     Scenario("paper-large", windows=25, warm_up=10, algorithms=WITHOUT_VINE),
 )
-# Small requests leave 100 nodes idle at any of the paper's rates. The 20 are of its Figure 4.
-RATE_SWEEP = [
-    Scenario("paper-small", windows=70, substrate=20, rate=rate) for rate in (2, 5, 8, 11, 14)
-]
+# Large requests and their substrate at a fifth of the size, which every algorithm can afford.
+# Small requests would run out of CPU long before bandwidth, wherever they were placed.
+SCALED_DOWN = Scenario("paper-large", windows=100, size=(10, 16), substrate=20)
+RATE_SWEEP = (
+    SCALED_DOWN._replace(rate=2),
+    SCALED_DOWN,
+    *(SCALED_DOWN._replace(rate=rate, windows=35, warm_up=10) for rate in (8, 11, 14)),
+)
 BATCH_SWEEPS = {
-    nodes: [
-        Scenario("paper-small", windows=100, substrate=nodes, batch_size=size)
-        for size in (2, 4, 6, 8, 10)
-    ]
+    nodes: [Scenario("paper-small", substrate=nodes, batch_size=size) for size in (2, 4, 6, 8, 10)]
     for nodes in (20, 40, 60)
 }
 
@@ -67,14 +70,14 @@ def setups(
     """
 
     def setup(scenario: Scenario, algorithm: str) -> Setup:
-        workload, deciding = WORKLOADS[scenario.workload], admission(algorithm)
+        size, deciding = scenario.size or WORKLOADS[scenario.workload].size, admission(algorithm)
         if scenario.batch_size:
             window = deciding.window or None  # there are no batches without windows
             deciding = dataclasses.replace(deciding, batch_size=scenario.batch_size, window=window)
         prefix = scenario.windows * scenario.rate if scenario.windows < WINDOWS else None
         return Setup(
             scenario=scenario.name,
-            source=dataclasses.replace(workload, rate=scenario.rate, substrate=scenario.substrate),
+            source=Workload(size=size, rate=scenario.rate, substrate=scenario.substrate),
             requests=requests or prefix,
             admission=deciding,
             warm_up=scenario.warm_up if warm_up is None and requests is None else warm_up,
