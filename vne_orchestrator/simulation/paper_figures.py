@@ -9,6 +9,7 @@ from vne_orchestrator.simulation.measures import MEASURES
 from vne_orchestrator.simulation.paper import (
     BATCH_SWEEPS,
     RATE_SWEEP,
+    SCALED_DOWN,
     SIZES,
     SWEPT_ALGORITHM,
 )
@@ -60,12 +61,13 @@ def _by_batch(results: Results, path: Path, title: str, measure: str) -> None:
 def _by_size(
     results: Results, path: Path, title: str, chart: Callable[..., None], measure: str
 ) -> None:
-    with charts.figure(path, title, len(SIZES)) as panels:
-        for size, (axes, scenario) in enumerate(zip(panels, SIZES, strict=True)):
+    scenarios = (*SIZES, SCALED_DOWN)
+    with charts.figure(path, title, len(scenarios), rows=2) as panels:
+        for size, (axes, scenario) in enumerate(zip(panels, scenarios, strict=True)):
             series = by_algorithm(results, scenario.name)
             chart(axes, series, measure, _names(results))
             axes.set_title(f"{scenario.name}, {_length(next(iter(series.values())))}")
-            if measure in REPORTED:
+            if measure in REPORTED and scenario in SIZES:
                 reported = REPORTED[measure][size]
                 axes.axhline(reported, color="black", linestyle="--", label="the paper")
             if measure != "earned_revenue" and chart is charts.bars:
