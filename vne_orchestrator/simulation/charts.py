@@ -106,11 +106,20 @@ def bars(axes: Axes, series: Series, measure: str, names: Sequence[str]) -> None
     for place, (name, runs) in enumerate(series.items()):
         value = paired(runs, reference, measure)
         axes.bar(place, value.mean, color=_colour(names.index(name)), label=name)
+        shown = f"{value.mean:,.0f}" if value.mean >= 100 else f"{value.mean:.3f}"
+        axes.annotate(
+            shown,
+            (place, value.mean + (value.margin or 0)),
+            (0, 3),
+            textcoords="offset points",
+            horizontalalignment="center",
+            fontsize="x-small",
+        )
         if value.margin is not None:
             axes.errorbar(place, value.mean, value.margin, color="black", capsize=3, linewidth=1)
     axes.axhline(estimate(reference, measure).mean, color="black", linestyle=":", linewidth=0.8)
     axes.set(xticks=[], ylabel=MEASURES[measure])
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     annotate(axes, pairing_note(first, reference))
 
 
@@ -146,7 +155,8 @@ def over_time(axes: Axes, series: Series, measure: str, names: Sequence[str]) ->
             low, high = mean - half, mean + half
             axes.fill_between(grid, low, high, color=_colour(number), alpha=0.1, linewidth=0)
     axes.set(xlabel="Time (s)", ylabel=MEASURES[measure])
-    axes.set_ylim(0, 1.04 if measure == "acceptance_ratio" else 1.1 * axes.get_ylim()[1])
+    if measure == "acceptance_ratio":
+        axes.set_ylim(0, 1.04)
     annotate(axes, pairing_note(first, series[first]))
 
 

@@ -53,7 +53,10 @@ RATE_SWEEP = (
     *(SCALED_DOWN._replace(rate=rate, windows=35, warm_up=10) for rate in (8, 11, 14)),
 )
 BATCH_SWEEPS = {
-    nodes: [Scenario("paper-small", substrate=nodes, batch_size=size) for size in (2, 4, 6, 8, 10)]
+    nodes: [
+        Scenario("paper-small", windows=100, substrate=nodes, batch_size=size)
+        for size in (2, 4, 6, 8, 10)
+    ]
     for nodes in (20, 40, 60)
 }
 

@@ -70,8 +70,7 @@ def _by_size(
             if measure in REPORTED and scenario in SIZES:
                 reported = REPORTED[measure][size]
                 axes.axhline(reported, color="black", linestyle="--", label="the paper")
-            if measure != "earned_revenue" and chart is charts.bars:
-                axes.set_ylim(0, 1.04)
+                axes.set_ylim(0, max(axes.get_ylim()[1], 1.1 * reported))
 
 
 def _by_rate(results: Results, path: Path, title: str) -> None:
