@@ -74,6 +74,7 @@ def test_errors_late_answers_pages_and_an_expired_token_leave_no_twin_and_no_orp
     assert None not in saboteur.timeouts
 
 
+@pytest.mark.long
 def test_a_server_that_is_stuck_in_build_is_given_up_and_its_addresses_serve_the_next(lab, driver):
     """All nova-compute processes of this lab are stopped, so the server gets no further."""
     parent = lab.ask("status")["processes"]["nova-compute"]
@@ -109,6 +110,7 @@ class Withholding(requests.adapters.HTTPAdapter):
         raise requests.ReadTimeout("before the call took effect")
 
 
+@pytest.mark.long
 def test_a_boot_that_is_late_is_waited_for_and_not_made_again(driver):
     spec = spec_on(driver, "h1")
     driver._cloud._http.mount("http://", late := Withholding())

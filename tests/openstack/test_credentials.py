@@ -63,6 +63,7 @@ def test_an_application_credential_uses_the_trust_that_its_user_has_made_once(
     lab.delete(network)
 
 
+@pytest.mark.long
 def test_a_project_that_has_the_service_as_a_member_needs_no_trust(lab, connect, newcomer):
     admin, (project, _), (_, job) = connect("admin"), newcomer, clients(lab, *newcomer)
     with lab.inside():

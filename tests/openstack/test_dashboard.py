@@ -20,6 +20,7 @@ def sign_in(page, token):
     page.keyboard.press("Enter")
 
 
+@pytest.mark.long
 def test_a_token_is_asked_for_and_each_user_sees_only_what_policy_allows(page, lab):
     sign_in(page, "not-a-token")
     expect(page.locator("#sign-in-error")).to_contain_text("not valid")

@@ -91,6 +91,7 @@ def counts(driver, spec):
     return [len(some) for some in driver._neutron.find("", spec.id)]
 
 
+@pytest.mark.long
 def test_an_older_server_of_another_project_with_copied_marks_is_not_ours(
     driver, tenants, new_spec
 ):
@@ -136,6 +137,7 @@ def test_an_older_network_of_another_project_with_copied_marks_is_not_ours(
         stranger.network.delete_network(forged)
 
 
+@pytest.mark.long
 def test_of_twins_without_the_port_the_oldest_that_has_run_is_chosen_and_keeps_its_disk(
     driver, tenants, new_spec
 ):
@@ -177,6 +179,7 @@ def test_a_twin_survives_a_build_and_a_removal_by_id(driver, tenants, new_spec):
     assert tenant.network.get_port(port.id).device_id == younger
 
 
+@pytest.mark.long
 def test_an_unnamed_server_survives_a_build_and_a_whole_removal(driver, tenants, new_spec):
     spec = new_spec("h1", "h2", colocate=True)
     first, second = spec.vms[0], dataclasses.replace(spec.vms[1], rate=7)
@@ -198,6 +201,7 @@ def test_an_unnamed_server_survives_a_build_and_a_whole_removal(driver, tenants,
     assert spec.id not in driver.survey().networks
 
 
+@pytest.mark.long
 def test_a_vm_that_is_not_to_boot_gets_only_a_port_and_a_strange_port_stops_a_removal(
     driver, tenants, new_spec
 ):
@@ -215,6 +219,7 @@ def test_a_vm_that_is_not_to_boot_gets_only_a_port_and_a_strange_port_stops_a_re
         neutron.delete_port(port)
 
 
+@pytest.mark.long
 def test_a_server_without_its_marks_is_built_migrated_and_removed_by_its_id(
     driver, tenants, new_spec
 ):
@@ -401,6 +406,7 @@ def test_hosts_of_a_cell_that_does_not_answer_are_neither_up_nor_down(driver):
     assert driver.survey().hosts["h5"] == dataclasses.replace(before, up=None)
 
 
+@pytest.mark.long
 def test_a_survey_tells_where_a_migration_by_others_leads(driver, new_spec):
     spec, nova = new_spec("h1"), driver._cloud.service.compute
     ids = driver.build(spec, NEVER)

@@ -57,7 +57,11 @@ def test_a_port_holds_its_vm_to_its_rate_and_its_address_where_no_switch_is_betw
     assert " 0 received" in a.run("ping", "-c", "2", "-w", "1", "-I", "10.42.9.9", b.address)
 
 
-@pytest.mark.parametrize("hosts", [("h1", "h4"), ("h1",)], ids=["apart", "on one host"])
+@pytest.mark.parametrize(
+    "hosts",
+    [("h1", "h4"), pytest.param(("h1",), marks=pytest.mark.long)],
+    ids=["apart", "on one host"],
+)
 def test_a_link_turns_with_its_vm_and_needs_no_daemon_for_that(lab, connect, hosts):
     admin = connect("admin")
     request = document({"a": 1, "b": 1}, [("a", "b", 10)], name="n", colocate=len(hosts) == 1)
@@ -74,6 +78,7 @@ def test_a_link_turns_with_its_vm_and_needs_no_daemon_for_that(lab, connect, hos
     assert a.reaches(b.address, patience=5)
 
 
+@pytest.mark.long
 def test_a_host_forgets_a_silent_vm_that_others_have_moved_away_from_its_peer(lab, connect):
     admin = connect("admin")
     with only_on(lab, admin, "h1"):
@@ -95,6 +100,7 @@ def test_a_host_forgets_a_silent_vm_that_others_have_moved_away_from_its_peer(la
     assert b.reaches(a.address, patience=5)
 
 
+@pytest.mark.long
 def test_a_port_serves_each_of_its_links_and_what_stops_it_is_mended_or_named(lab, connect):
     nodes = {
         node: {"cpu": 1, "host": host} for node, host in {"a": "h1", "b": "h4", "c": "h5"}.items()

@@ -146,6 +146,7 @@ def test_candidates_follow_devices_traits_images_and_aggregates(driver, admin):
     assert (hosts(plain), hosts(plain, "blue")) == ({"h1", "h2", "h3"}, {"h5", "h6"})
 
 
+@pytest.mark.long
 def test_a_node_boots_at_once_on_the_one_host_that_has_its_device(lab, connect):
     admin, client = (
         Admin(connect("admin"), (undo := contextlib.ExitStack()).callback),

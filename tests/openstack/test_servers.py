@@ -76,6 +76,7 @@ def test_a_build_that_nova_refuses_fails_and_leaves_nothing(lab, connect):
     assert everything(lab, admin) == before
 
 
+@pytest.mark.long
 def test_novas_quota_refuses_before_booking_and_what_it_refuses_later_is_rolled_back(lab, connect):
     admin, tenant = connect("admin"), lab.client_of("tenant-b")
     network = lab.create(chain("ab"), tenant)
@@ -112,6 +113,7 @@ def test_novas_quota_refuses_before_booking_and_what_it_refuses_later_is_rolled_
     assert (stream.lost, lab.client.verify(network["id"])["differences"]) == (0, [])
 
 
+@pytest.mark.long
 def test_a_network_that_a_restore_forgot_keeps_its_servers_and_is_adopted(lab, connect):
     admin, tenant = connect("admin"), lab.client_of("tenant-a")
     empty = everything(lab, admin)
@@ -186,6 +188,7 @@ def test_a_drain_live_migrates_and_rules_follow_a_migration_or_deletion_by_other
     assert lab.client.verify(network["id"])["differences"] == []
 
 
+@pytest.mark.long
 def test_a_host_that_the_scheduler_turns_down_is_left_out(lab, connect):
     """By a filter of Nova's own, of which Placement knows nothing."""
     admin, request = connect("admin"), document({"a": {"flavor": "choosy"}}, name="n")
@@ -206,6 +209,7 @@ def test_a_host_that_the_scheduler_turns_down_is_left_out(lab, connect):
     )
 
 
+@pytest.mark.long
 def test_what_others_run_is_taken_off_a_hosts_capacity_and_never_touched(lab, connect):
     admin = connect("admin")
 
@@ -249,6 +253,7 @@ def test_nodes_of_a_dead_host_are_rebuilt_elsewhere_if_the_request_says_so(lab, 
     eventually(lambda: {node["status"] for node in lab.client.substrate()["nodes"]} == {"UP"})
 
 
+@pytest.mark.long
 def test_killing_the_daemon_during_a_create_and_a_delete_leaves_no_twin_and_no_orphan(lab, connect):
     admin = connect("admin")
     before = everything(lab, admin)

@@ -52,6 +52,7 @@ def test_a_drain_moves_what_nova_can_blames_no_host_and_no_state_blocks_a_delete
     assert everything(lab, admin) == before
 
 
+@pytest.mark.long
 def test_a_resize_is_booked_where_it_lands_and_blocks_no_delete_before_it_is_confirmed(
     lab, connect
 ):
@@ -69,6 +70,7 @@ def test_a_resize_is_booked_where_it_lands_and_blocks_no_delete_before_it_is_con
     lab.delete(network)
 
 
+@pytest.mark.long
 def test_soft_deletion_and_a_default_zone_keep_no_server_from_being_built_moved_or_deleted(
     lab, connect
 ):
@@ -107,6 +109,7 @@ def test_soft_deletion_and_a_default_zone_keep_no_server_from_being_built_moved_
     assert everything(lab, admin) == before
 
 
+@pytest.mark.long
 def test_a_server_that_is_not_soft_deleted_stays_and_is_evacuated_in_any_state(lab, driver):
     spec, admin = spec_on(driver, "h3"), driver._cloud.service.compute
     ids = driver.build(spec, NEVER)

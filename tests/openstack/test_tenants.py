@@ -92,6 +92,7 @@ def test_a_tenant_gets_through_us_nothing_that_it_could_not_use_itself(lab, conn
             admin.compute.delete_keypair("secret")
 
 
+@pytest.mark.long
 def test_a_tenant_that_rewrites_its_marks_loses_no_vm_and_harms_no_one(lab, connect):
     admin, direct = connect("admin"), connect("tenant-a")
     before = everything(lab, admin)

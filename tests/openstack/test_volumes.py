@@ -1,10 +1,13 @@
 """A server whose root disk is a Cinder volume."""
 
+import pytest
+
 from tests.cinder import cinder
 from tests.cloud import servers_of
 from tests.support import document, eventually
 
 
+@pytest.mark.long
 def test_a_diskless_flavor_boots_from_a_volume_that_outlives_its_host_and_not_its_network(lab):
     with cinder(lab) as admin:
         with lab.inside():
