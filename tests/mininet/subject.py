@@ -1,5 +1,6 @@
 """The lab, as the subject of the state machine in tests/chaos.py."""
 
+import json
 import re
 import time
 from datetime import datetime
@@ -81,7 +82,7 @@ class Subject:
         placed = [network for network in networks if network["vlan"]]
         for network in placed:
             if network["status"] == "ACTIVE":
-                assert self._lab.carries_all_links(network), network
+                assert self._lab.carries_all_links(network), self._evidence(network)
         vms = {
             _namespace(vm): (
                 network["id"],
@@ -100,6 +101,16 @@ class Subject:
         assert set(map(int, re.findall(r"dl_vlan=(\d+)", text))) <= {n["vlan"] for n in placed}
         assert set(re.findall(r"meter=(\d+)", text)) == set(re.findall(r"meter:(\d+)", text))
         assert set(re.findall(r"group_id=(\d+)", text)) == set(re.findall(r"group:(\d+)", text))
+
+    def _evidence(self, network):
+        """The lab is gone by the time that anyone reads of a failure."""
+        lab = self._lab
+        found = [json.dumps(network), *map(json.dumps, self.client.events(network["id"])[-8:])]
+        for node, guest in lab.guests(network).items():
+            found += [node, guest.run("ip", "neighbour"), guest.run("tc", "-s", "qdisc")]
+        found.append(lab.shell("vne", "network", "verify", network["id"], status=None))
+        found += [line for line in lab.tables() if f"dl_vlan={network['vlan']}," in line]
+        return "\n".join([*found, f"A second try passed: {lab.carries_all_links(network)}"])
 
     def _namespaces(self):
         return set(re.findall(r"vm-\w+", self._lab.shell("ip", "netns", "list")))
