@@ -184,7 +184,14 @@ class Lab:
         guests, request = self.guests(network), request_of(network)
         pairs = [(link["source"], link["target"]) for link in request["links"]]
         pairs += [pair for lan in request["lans"] for pair in itertools.pairwise(lan["nodes"])]
-        return all(guests[one].reaches(guests[other].address, patience=5) for one, other in pairs)
+        # A booking of 0 passes 1 kbit/s, which full-size pings would overrun.
+        unbooked = [set(lan["nodes"]) for lan in request["lans"] if not lan["bandwidth"]]
+
+        def reaches(one, other):
+            size = 1 if any({one, other} <= members for members in unbooked) else None
+            return guests[one].reaches(guests[other].address, patience=5, size=size)
+
+        return all(itertools.starmap(reaches, pairs))
 
     def ofctl(self, command, bridge, *arguments):
         return self.shell("ovs-ofctl", "-OOpenFlow13", command, bridge, *arguments)

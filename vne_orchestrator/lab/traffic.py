@@ -46,9 +46,9 @@ class Guest:
     def run(self, *command: str) -> str:
         return self.start(*command).communicate(timeout=_PATIENCE)[0]
 
-    def reaches(self, address: str, patience: int = 2) -> bool:
-        """With a ping of full size that may not be fragmented."""
-        size = FULL_SIZE - (_LONGER_IN_IPV6 if ":" in address else 0)
+    def reaches(self, address: str, patience: int = 2, *, size: int | None = None) -> bool:
+        """With a ping that may not be fragmented, by default of full size."""
+        size = size or FULL_SIZE - (_LONGER_IN_IPV6 if ":" in address else 0)
         options = f"-c 1 -i 0.2 -w {patience} -M do -s {size}".split()
         answers = re.search(r"(\d+) received", output := self.run("ping", *options, address))
         if not answers:
