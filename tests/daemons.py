@@ -29,7 +29,8 @@ class Daemon:
         """To the daemon itself, which is the child of the process that entered the lab."""
         listing = ["ps", "-o", "pid=", "--ppid", str(self._process.pid)]
         for pid in subprocess.run(listing, capture_output=True, text=True).stdout.split():
-            os.kill(int(pid), number)
+            with contextlib.suppress(ProcessLookupError):  # it may have been on its way out
+                os.kill(int(pid), number)
         if number == signal.SIGCONT:  # nsenter stops itself when its child stops
             self._process.send_signal(number)
 

@@ -171,7 +171,12 @@ class Lab:
             met = now["status"] == condition if isinstance(condition, str) else condition(now)
             return met and now
 
-        return eventually(check, seconds)
+        try:
+            return eventually(check, seconds)
+        except AssertionError as error:
+            error.add_note(str(self.client.network(network["id"])))
+            error.add_note("\n".join(map(str, self.client.events(network["id"])[-10:])))
+            raise
 
     def event_kinds(self, network):
         return [event["kind"] for event in self.client.events(network["id"])]
