@@ -54,9 +54,12 @@ def decided(world, network):
 
 
 def our_workers():
-    children = psutil.Process().children()
-    nurseries = (child for child in children if "search.worker" in " ".join(child.cmdline()))
-    return {worker for nursery in nurseries for worker in nursery.children()}
+    workers = set()
+    for child in psutil.Process().children():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if "search.worker" in " ".join(child.cmdline()):
+                workers.update(child.children())
+    return workers
 
 
 @pytest.mark.parametrize(
@@ -78,12 +81,17 @@ def test_a_search_that_does_not_end_well_fails_only_its_own_request(world, name,
     assert world.client.create_network(shop(name), dry_run=True)["reason"]["code"] == code
 
 
-def test_searches_go_on_after_the_process_that_forks_workers_has_died(world):
-    decided(world, world.client.create_network(pair("before", 1)))
+@pytest.mark.parametrize("delay", [0, 0.5], ids=["before", "while it is asked for one"])
+def test_searches_go_on_after_the_process_that_forks_workers_has_died(world, delay):
+    decided(world, world.client.create_network(pair(f"before-{delay}", 1)))
     workers = our_workers()
-    for process in (next(iter(workers)).parent(), *workers):
+    nursery = next(iter(workers)).parent()
+    nursery.suspend()
+    threading.Timer(delay, nursery.kill).start()
+    for process in workers:
         process.kill()
-    assert decided(world, world.client.create_network(pair("after", 1)))["status"] == "ACTIVE"
+    after = world.client.create_network(pair(f"after-{delay}", 1))
+    assert decided(world, after)["status"] == "ACTIVE"
 
 
 def test_one_projects_searches_take_one_worker_and_a_delete_stops_them(tmp_path):

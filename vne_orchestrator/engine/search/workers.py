@@ -231,10 +231,14 @@ class _Nursery:
     def fork(self, place: int) -> Connection:
         """A new worker, in place of any that had this number."""
         with self._lock:
-            link = self.open()
-            link.send(bytes([place]))
-            (descriptor,) = socket.recv_fds(link, 1, 1)[1]
-            return Connection(descriptor)
+            for _ in range(2):  # once more if the process was just dying
+                link = self.open()
+                with contextlib.suppress(ConnectionError):
+                    link.send(bytes([place]))
+                    if descriptors := socket.recv_fds(link, 1, 1)[1]:
+                        return Connection(descriptors[0])
+                self.close()
+            raise Failure("the process for searches ended twice")
 
     def close(self) -> None:
         with self._lock:
