@@ -169,7 +169,8 @@ class Neutron:
                 ],
             )
         pairs = security.pair_changes(spec, vm, port)
-        if pairs or any(port[key] != value for key, value in settings.items()):
+        is_stuck = vm.vm.port_fault and port.status == "DOWN"  # any update wakes its agent
+        if pairs or is_stuck or any(port[key] != value for key, value in settings.items()):
             self._api.update_port(port.id, **settings, **pairs)
         return port
 

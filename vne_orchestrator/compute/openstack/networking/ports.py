@@ -4,6 +4,7 @@ Neutron refuses to list by the time of the last change, so a survey reads the po
 number of networks, in turn.
 """
 
+import dataclasses
 import itertools
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -31,7 +32,10 @@ _PORT = (
 _GROUP = "id", "description", "security_group_rules"
 # A port is DOWN for a moment when its server migrates or reboots.
 _DOWN_FOR = 10.0
+# The OVS agent can miss the end of a live migration. The port is then DOWN until it is updated.
+_SET_UP_EVERY = 30.0
 
+_DOWN = "is DOWN"
 DETACHED = PortState(fault="is detached or deleted")
 
 
@@ -66,6 +70,8 @@ class Ports:
                     since = before[network].get(port["id"], now)
                     self._down_since.setdefault(network, {})[port["id"]] = since
                 state = _state(port, groups, has_qos, is_down=now - since > _DOWN_FOR)
+                if state.fault == _DOWN and _is_time_to_set_up(since, self._read_at[network], now):
+                    state = dataclasses.replace(state, is_miswired=True)
                 found[network][port["device_id"]] = state
                 self._pairs[network][port["device_id"]] = security.pairs_of(port)
         self._read_at = {
@@ -88,6 +94,13 @@ class Ports:
         return [each for each in listed if (each["description"] or "").startswith(self._prefix)]
 
 
+def _is_time_to_set_up(down_since: float, last_read: float, now: float) -> bool:
+    first = down_since + _DOWN_FOR
+    return (
+        last_read <= first or (last_read - first) // _SET_UP_EVERY < (now - first) // _SET_UP_EVERY
+    )
+
+
 def _state(port: Any, groups: dict[str, Any], has_qos: bool, is_down: bool) -> PortState:
     mark, listed = port["description"], map(groups.get, port.get("security_groups", ()))
     ours = (group for group in listed if group and group["description"] == mark)
@@ -98,7 +111,7 @@ def _state(port: Any, groups: dict[str, Any], has_qos: bool, is_down: bool) -> P
     if not port["admin_state_up"]:
         fault = "is disabled"
     elif is_down:
-        fault = "is DOWN"
+        fault = _DOWN
     elif not sends:
         fault = "has no security group of ours that lets it send"
     return PortState(
