@@ -29,6 +29,7 @@ def test_guests_get_their_addresses_reach_each_other_migrate_and_go(lab):
     assert f" {a.address}/16 " in a.run("ip", "-o", "address", "show", "eth0")
     assert a.run("ls", "/var/lib/cloud/instance").startswith("ls: cannot access")
     assert lab.carries_all_links(network)
+    assert lab.shell("ps", "-eww", "-o", "args").count(f" -m size={512 * 1024 + 8}k ") == 2
     eventually(lambda: b.run("cat", "/run/hello") == "greeted\n", 180)
 
     script, text = 'sleep 1; cat; echo "$0" >&2; exit 3', "".join(f"{n}\n" for n in range(50000))

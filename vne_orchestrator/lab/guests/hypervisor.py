@@ -1,6 +1,8 @@
 """Runs one compute host's libvirtd, in mount and UTS namespaces that keep it off the machine."""
 
 import os
+import shlex
+import shutil
 import socket
 import sys
 import uuid
@@ -8,9 +10,11 @@ from pathlib import Path
 
 from vne_orchestrator.compute import netns
 from vne_orchestrator.lab.folder import HOSTS
+from vne_orchestrator.lab.guests import emulator
 from vne_orchestrator.lab.processes import Argv, template
 
 SOCKET = "libvirt/libvirt-sock"  # in the host's folder
+_QEMU = "qemu-system-x86_64"
 _DEVICES = ("null", "zero", "full", "random", "urandom", "net/tun")
 
 
@@ -41,7 +45,18 @@ def main(label: str, address: str, *more_devices: str) -> None:
     }.items():
         (home / file).write_text(text)
         _mount("--bind", home / file, f"/etc/{file}")
+    if "kvm" not in more_devices:
+        _wrap_emulator(Path("/etc/libvirt/bin"))  # one path on all hosts, as a migration needs
     os.execvp("libvirtd", ["libvirtd", "--pid-file", "/run/libvirt/pid"])
+
+
+def _wrap_emulator(folder: Path) -> None:
+    """libvirt looks for QEMU on its PATH."""
+    words = sys.executable, "-I", emulator.__file__, str(shutil.which(_QEMU))
+    folder.mkdir()
+    (folder / _QEMU).write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
+    (folder / _QEMU).chmod(0o755)
+    os.environ["PATH"] = f"{folder}:{os.environ['PATH']}"
 
 
 def _own_devices(dev: Path, names: tuple[str, ...]) -> None:
