@@ -189,11 +189,11 @@ class Lab:
         guests, request = self.guests(network), request_of(network)
         pairs = [(link["source"], link["target"]) for link in request["links"]]
         pairs += [pair for lan in request["lans"] for pair in itertools.pairwise(lan["nodes"])]
-        # A booking of 0 passes 1 kbit/s, which full-size pings would overrun.
-        unbooked = [set(lan["nodes"]) for lan in request["lans"] if not lan["bandwidth"]]
+        # Full-size pings take 60 kbit/s. A LAN of 0 passes 1 kbit/s, and is adopted as that.
+        thin = [set(lan["nodes"]) for lan in request["lans"] if lan["bandwidth"] < 0.06]
 
         def reaches(one, other):
-            size = 1 if any({one, other} <= members for members in unbooked) else None
+            size = 1 if any({one, other} <= members for members in thin) else None
             return guests[one].reaches(guests[other].address, patience=5, size=size)
 
         return all(itertools.starmap(reaches, pairs))
