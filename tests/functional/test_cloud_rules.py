@@ -164,7 +164,7 @@ def test_a_request_chooses_its_cidr_once(world):
         ("192.168.77.0", "must be an IPv4 subnet"),
         (24, "must be an IPv4 subnet"),
         ("192.168.77.5/24", "has host bits set"),
-        ("fd00::/64", "Expected 4 octets"),
+        ("fd00::/64", "for IPv6 add ipv6: true"),
         ("10.0.0.0/31", "must be a /30 or larger"),
         ("169.254.0.0/24", "is not for hosts"),
     ],

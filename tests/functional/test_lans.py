@@ -1,6 +1,8 @@
 """LANs, counts and broadcasts through a network's life. `world.check` sends every pair's frames."""
 
+import copy
 import ipaddress
+import itertools
 
 import pytest
 
@@ -104,6 +106,14 @@ def test_a_new_count_adds_or_removes_the_last_vms_and_leaves_the_rest_and_their_
     assert updated(world, cluster(2, lans=[]))["embedding"].get("lans") is None
 
 
+@pytest.mark.parametrize(("before", "after"), [(None, 2), (None, 1), (2, None)])
+def test_a_node_cannot_gain_or_lose_its_count_which_would_replace_its_vms(world, before, after):
+    network = world.create(cluster(before))
+    with pytest.raises(InvalidInput, match=r"nodes\[0\].count: cannot be (added|removed)"):
+        world.client.update_network("c", cluster(after))
+    assert world.show(network) == network
+
+
 def test_an_update_that_does_not_fit_or_cannot_be_made_changes_nothing(world):
     network = world.create(cluster(3))
     with pytest.raises(ApiError, match="links and LANs"):
@@ -192,6 +202,36 @@ def test_a_member_that_a_restore_forgot_is_adopted_into_its_lan(world):
     world.settle()
     assert world.show(network)["request"]["lans"][0]["nodes"] == list(network["vms"])
     world.check()
+
+
+@pytest.mark.parametrize("third", ["h2", "h4", "h5"])
+def test_a_member_that_a_restore_forgot_is_reached_until_it_is_deleted(world, third):
+    older = world.create(pinned("h1", "h3"))
+    world.back_up()
+    tables = copy.deepcopy(world.fabric.tables)
+    network = updated(world, pinned("h1", "h3", third))
+    restored(world)
+    for sender in network["vms"]:
+        assert world.broadcast(network, sender) == sorted(network["vms"].keys() - {sender})
+    for source, target in itertools.permutations(network["vms"], 2):
+        assert world.send(network, source, target)[0][-1] == target
+    item = only_item(world)
+    assert item["id"] in world.client.verify("c")["differences"][0]["detail"]
+    world.client.delete_set_aside(item["id"])
+    world.settle()
+    assert (world.show(older)["status"], world.fabric.tables) == ("ACTIVE", tables)
+
+
+def test_a_node_that_leaves_a_lan_hears_no_more_of_it_while_another_is_set_aside(world):
+    world.create(pinned("h1", "h2", "h3"))
+    world.back_up()
+    network = updated(world, pinned("h1", "h2", "h3", "h5"))
+    restored(world)
+    request = pinned("h1", "h2", "h3")
+    request["lans"][0]["nodes"].remove("h2")
+    world.client.update_network("c", request)
+    world.settle()
+    assert "h2" not in world.broadcast(network, "h1")
 
 
 def test_verify_names_a_lost_rule_and_the_switch_at_which_a_probe_ends(world):

@@ -1,7 +1,7 @@
 """An older database comes back under running networks."""
 
 from tests.lab import PingStream
-from tests.support import eventually, pair, shop
+from tests.support import document, eventually, pair, shop
 
 
 def links_of(document):
@@ -59,3 +59,20 @@ def test_newer_networks_run_on_set_aside_until_they_are_adopted_or_deleted(lab):
     removals = lab.vne_json("removals", "show")
     assert (removals["paused"], "restore" in removals["cause"]) == ("inferred", True)
     assert lab.vne_json("removals", "resume")["paused"] is None
+
+
+def test_a_member_of_a_lan_that_the_backup_lacks_still_answers_its_peers(lab):
+    def lan_of(*hosts):
+        nodes = {host: {"cpu": 1, "host": host} for host in hosts}
+        return document(nodes, name="n", lans=[{"id": "lan", "nodes": [*hosts], "bandwidth": 5}])
+
+    network = lab.create(lan_of("h1", "h3"))
+    lab.back_up()
+    lab.client.update_network("n", lan_of("h1", "h5", "h3"))
+    network = lab.until(network, lambda now: (now["status"], len(now["vms"])) == ("ACTIVE", 3))
+    lab.restore()
+    (item,) = eventually(lab.client.set_aside)
+    assert lab.carries_all_links(network)  # for the first time, and so with ARP
+    lab.client.adopt(item["id"])
+    assert lab.carries_all_links(lab.until(network, "ACTIVE"))
+    lab.client.resume_removals()

@@ -20,6 +20,8 @@ from vne_orchestrator.fabric.topology import Topology
 LOG = logging.getLogger(__name__)
 
 T = TypeVar("T")
+# Whether a flow that this switch holds is to stay, given any that is wanted in its place.
+Spares = Callable[[str, Flow, Flow | None], bool]
 RulesBySwitch = Mapping[str, Iterable[Rule]]
 
 NOBODY = ""
@@ -41,6 +43,7 @@ class _Table:
     owner: dict[Key, str] = field(default_factory=dict)
     dirty: set[Key] = field(default_factory=set)  # where wanted and held may differ
     spared: set[Key] = field(default_factory=set)  # held for no owner, and left as they are
+    ample: set[Key] = field(default_factory=set)  # they do what is wanted and more, and are left
     session: str | None = None  # the connection for which `held` is known
     read_at: float = 0.0
     retry_at: float = 0.0
@@ -48,17 +51,31 @@ class _Table:
     cautious: bool = False  # after a refusal, each owner's rules go in a bundle of their own
 
     def verb(self, key: Key) -> str | None:
-        if self.wanted.get(key) == self.held.get(key) or key in self.spared:
+        if self.wanted.get(key) == self.held.get(key) or key in self.spared or key in self.ample:
             return None
         return "add" if key not in self.held else "change" if key in self.wanted else "remove"
 
-    def spare(self, spares: Callable[[Flow], bool]) -> None:
+    def spare(self, spares: Spares) -> None:
         """With a flow go its meter and its group, even if an owner wants those ids."""
         loose = (self.held.get(key) for key in self.dirty | self.spared if key not in self.owner)
         flows = [rule for rule in loose if isinstance(rule, Flow) and rule.key != DROP.key]
-        keys = {key for flow in filter(spares, flows) for key in (flow.key, *flow.needs)}
+        keys = {
+            key
+            for flow in flows
+            if spares(self.dpid, flow, None)
+            for key in (flow.key, *flow.needs)
+        }
         self.dirty |= self.spared - keys
         self.spared = keys & self.held.keys()
+        self.dirty |= self.ample
+        pairs = ((self.held.get(key), self.wanted.get(key)) for key in self.dirty)
+        self.ample = {
+            held.key
+            for held, wanted in pairs
+            if isinstance(held, Flow)
+            and isinstance(wanted, Flow)
+            and spares(self.dpid, held, wanted)
+        }
 
 
 class Tables:
@@ -70,7 +87,7 @@ class Tables:
         self._audit_interval = audit_interval
         self._tables: dict[str, _Table] = {}
         self._keys: dict[str, dict[Hashable, list[tuple[str, Key]]]] = {}  # by owner and part
-        self._spares: Callable[[Flow], bool] = lambda _: True
+        self._spares: Spares = lambda _dpid, _held, wanted: wanted is None
         self._lingers_until: dict[str, float] = {}
         self._refusals: dict[str, tuple[Refusal, float]] = {}
         self._drift: list[tuple[str, str]] = []
@@ -112,11 +129,12 @@ class Tables:
         self._keys.pop(owner, None)
         self._refusals.pop(owner, None)
 
-    def spare(self, spares: Callable[[Flow], bool]) -> None:
-        """Of the flows that nobody wants or wanted, only those that fail this test are removed."""
+    def spare(self, spares: Spares) -> None:
+        """A flow that nobody wants or wanted is removed, and one that differs from what is wanted
+        is changed, only if it fails this test."""
         self._spares = spares
         for table in self._tables.values():
-            if table.spared:
+            if table.spared or table.ample:
                 table.spare(spares)
 
     def spared(self) -> dict[str, dict[Key, Rule]]:
@@ -217,12 +235,15 @@ class Tables:
             table.session, table.retry_at, table.has_failed = None, now + RETRY_SILENT, True
             return
         differing = {k for k in table.wanted.keys() | found if table.wanted.get(k) != found.get(k)}
-        altered = {table.owner.get(k) for k in differing - table.spared if not table.verb(k)}
+        wrong = (
+            differing - table.spared - {k for k in table.ample if found.get(k) == table.held.get(k)}
+        )
+        altered = {table.owner.get(k) for k in wrong if not table.verb(k)}
         self._drift += ((owner, table.dpid) for owner in altered if owner)
         table.dirty |= differing
         table.held = {k: v if k in differing else table.wanted[k] for k, v in found.items()}
         table.read_at = now
-        table.has_failed &= bool(differing - table.spared)
+        table.has_failed &= bool(wrong)
 
     def _pending(self, table: _Table, verb: str) -> dict[str, list[Key]]:
         """By owner. Keys that need nothing any more are forgotten on the way."""

@@ -38,6 +38,8 @@ def _name(value: object) -> str:
 def _cidr(value: object) -> str:
     if not isinstance(value, str) or "/" not in value:
         raise ValueError("must be an IPv4 subnet, such as 192.168.77.0/24")
+    if ":" in value:
+        raise ValueError("must be an IPv4 subnet; for IPv6 add ipv6: true, which chooses a prefix")
     subnet = ipaddress.IPv4Network(value.strip())
     if subnet.prefixlen > 30:
         raise ValueError("must be a /30 or larger")

@@ -1,22 +1,20 @@
 """Brings the switches' rules and queues in line with the books."""
 
-import functools
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 
 from vne_orchestrator.embedding.ledger import loads_of
 from vne_orchestrator.engine.act import gate
 from vne_orchestrator.engine.act.announcements import Announcements
+from vne_orchestrator.engine.act.sparing import Sparing
 from vne_orchestrator.engine.act.stalls import Stalls
 from vne_orchestrator.engine.decide.draft import Draft
-from vne_orchestrator.engine.decide.strays import stray_macs
 from vne_orchestrator.engine.observe.books import Snapshot
 from vne_orchestrator.engine.observe.view import UNKNOWN, View
 from vne_orchestrator.fabric.builder.pieces import Piece, pieces_of
 from vne_orchestrator.fabric.builder.tracing import LanTrace, Trace, lan_traces, traces
 from vne_orchestrator.fabric.queues import Queues
-from vne_orchestrator.fabric.rules import macs_of, vlan_of
 from vne_orchestrator.fabric.tables import Tables
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, ports_of, switches_of
@@ -77,9 +75,9 @@ class Programming:
         """
         books, topology = draft.books, draft.view.topology
         if books is not self._books or cautious != self._cautious:
-            spares = _sparing(books, cautious)
-            self._tables.spare(lambda flow: spares(vlan_of(flow), *macs_of(flow)))
-            self._queues.spare(lambda queue: spares(queue.vlan, queue.source, queue.destination))
+            sparing = Sparing(books, cautious)
+            self._tables.spare(sparing.flow)
+            self._queues.spare(sparing.queue)
         if books is not self._books or topology is not self._topology:
             self._aim(draft, books, topology, uptime)
         self._books, self._topology, self._cautious = books, topology, cautious
@@ -219,28 +217,3 @@ class Programming:
 
 def _ports_of(placement: Placement) -> set[End]:
     return ports_of(placement.embedding) | ports_of(placement.destination or placement.embedding)
-
-
-def _sparing(books: Snapshot, cautious: bool) -> Callable[[int, str, str], bool]:
-    """Which of the flows and queues that nobody wants are to stay, by VLAN and MAC addresses."""
-    if not (cautious or books.set_aside or books.bad_rows):
-        return lambda *_: False
-    by_vlan = {n.placement.vlan: n for n in books.networks.values() if n.placement}
-    known = functools.cache(lambda vlan: {vm.mac for vm in by_vlan[vlan].vms})
-    strays = {
-        mac
-        for item in books.set_aside.values()
-        for mac in stray_macs(item, books.networks.get(item.network_id))
-    }
-
-    with_strays = {item.vlan for item in books.set_aside.values()}
-
-    def spares(vlan: int, source: str, destination: str) -> bool:
-        macs = {source, destination} - {""}
-        if not macs and vlan in with_strays:  # a LAN's, which may lead to one
-            return True
-        if macs and vlan in by_vlan and macs <= known(vlan):
-            return False
-        return cautious or vlan in books.vlans_apart or not macs.isdisjoint(strays)
-
-    return spares

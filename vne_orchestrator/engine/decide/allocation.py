@@ -62,7 +62,9 @@ class Pools:
         vms |= zip(new_nodes, _new_vms(network.id, cidr, cidr6, taken, serials), strict=False)
         if any(node not in vms for node in new_nodes):
             outlook = NOT_NOW if before else NEVER
-            return Reason("no_address", f"{cidr} is too small for {len(embedding.nodes)}", outlook)
+            beside = " beside the extra_addresses" if any(_service_addresses(request, cidr)) else ""
+            detail = f"{cidr} is too small for {len(embedding.nodes)} VMs{beside}"
+            return Reason("no_address", detail, outlook)
 
         return Placement(
             embedding=embedding,

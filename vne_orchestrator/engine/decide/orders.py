@@ -30,6 +30,7 @@ def next_order(
     is_new = asked.lifetime not in (None, before.lifetime)
     if is_new and (network.started_at or now) + (asked.lifetime or 0) <= now:
         raise InvalidInput("has already passed; it counts from the admission", ("lifetime",))
+    _require_same_numbering(network.order.asked, asked)
     known = {n.id: (n, sized) for n, sized in zip(before.nodes, network.request.nodes, strict=True)}
 
     @functools.cache
@@ -71,6 +72,21 @@ def _in_line(request: Request, before: Request, name: str) -> Request:
         for link in request.links
     )
     return dataclasses.replace(request, name=name, links=links)
+
+
+def _require_same_numbering(before: Request, after: Request) -> None:
+    """`web` and `web-1` are different nodes, so one's VM would be deleted to make the other's."""
+    is_numbered = {node.id: bool(node.count) for node in before.nodes}
+    for index, node in enumerate(after.nodes):
+        if is_numbered.get(node.id, bool(node.count)) != bool(node.count):
+            cause = (
+                "cannot be added to a node that exists, since its VM would be replaced;"
+                " add the further VMs under another id"
+                if node.count
+                else "cannot be removed, since all the node's VMs would be replaced;"
+                " to keep the first, set it to 1"
+            )
+            raise InvalidInput(cause, ("nodes", index, "count"))
 
 
 def _require_same(

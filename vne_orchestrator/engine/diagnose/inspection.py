@@ -53,8 +53,10 @@ def differences(parts: Parts, view: View, network: Network) -> list[Difference]:
     if queues and parts.clock() - network.updated_at < SETTLING_TIME:
         time.sleep(SETTLING_TIME)
         queues = list(_queues(parts, view, network))
-    found = troubles(view, network, (), overbooked(view, parts.books.read()))
+    found = troubles(view, network, (), overbooked(view, books := parts.books.read()))
+    strays = (item.id for item in books.set_aside.values() if item.network_id == network.id)
     return [
+        *(Difference("set aside", f"{each} keeps its rules, which show here") for each in strays),
         *(Difference("substrate", reason.detail) for reason in found),
         *switches,
         *queues,

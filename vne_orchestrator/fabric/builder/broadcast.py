@@ -6,8 +6,8 @@ The copies pass the same rules and meters as any other frame.
 from collections import defaultdict
 from typing import NamedTuple
 
-from vne_orchestrator.fabric.builder.lans import group_address
-from vne_orchestrator.fabric.rules import Rule, vlan_flow
+from vne_orchestrator.fabric.builder.lans import GROUP_PREFIX, group_address
+from vne_orchestrator.fabric.rules import Flow, Rule, vlan_flow
 from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, ends_of, plugs_of
 from vne_orchestrator.model.network import Placement
@@ -55,3 +55,14 @@ def fan_rules(fan: Fan, topology: Topology) -> dict[str, list[Rule]]:
             match = {"in_port": port.number, "eth_src": fan.sender, "eth_dst": _GROUP_BIT}
             rules[end.dpid].append(vlan_flow(fan.vlan, 0, 0, PRIORITY, actions, **match))
     return rules
+
+
+def further_receivers(held: Flow, wanted: Flow) -> set[str]:
+    """Of a flow for broadcasts that makes all the copies that are wanted and more: the MAC
+    addresses that those others are for, and "" as they may go on to other switches."""
+    destination, actions = dict(wanted.match).get("eth_dst"), iter(held.actions)
+    is_broadcast = destination == _GROUP_BIT or str(destination).startswith(GROUP_PREFIX)
+    if not (is_broadcast and all(each in actions for each in wanted.actions)):
+        return set()
+    further = set(held.actions).difference(wanted.actions)
+    return {each.partition("set_eth_dst:")[2] for each in further}

@@ -21,9 +21,11 @@ from vne_orchestrator.fabric.topology import Topology
 from vne_orchestrator.fabric.wiring import End, ends_of
 from vne_orchestrator.model.embedding import Branch, Tree
 from vne_orchestrator.model.network import LanIds, Placement
+from vne_orchestrator.model.request import MOST_LANS
 
 RECEIVERS, SENDERS, OUTLETS, OUTLET_FRAMES = 2, 3, 4, 5  # tables
 PRIORITY = 20000  # below the flows of links, so that a pair's link carries it
+GROUP_PREFIX = "02:56:4f:00:00:"
 
 
 class Seat(NamedTuple):
@@ -70,7 +72,11 @@ class Lan(NamedTuple):
 
 def group_address(ids: LanIds) -> str:
     """A broadcast crosses the tree with this destination, which tells its LAN."""
-    return f"02:56:4f:00:00:{ids.slot:02x}"
+    return f"{GROUP_PREFIX}{ids.slot:02x}"
+
+
+def is_of_a_lan(flow: Flow) -> bool:
+    return abs(flow.priority - PRIORITY) <= MOST_LANS
 
 
 def lans_of(placement: Placement) -> list[Lan]:
