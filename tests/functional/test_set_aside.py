@@ -523,3 +523,25 @@ def test_a_tenants_stray_server_is_no_sign_of_a_restore(world):
     world.restart()
     world.settle()
     assert (only_item(world)["kind"], world.client.removals()["paused"]) == ("server", None)
+
+
+@pytest.mark.parametrize("newer_nodes", ["abc", "abcd"], ids=["alone", "beside a stray"])
+def test_after_a_restore_ports_get_the_limits_and_peers_that_the_backup_has(world, newer_nodes):
+    def request(nodes, *links):
+        return document(dict.fromkeys(nodes, 1), links, name="n")
+
+    def ports():
+        return [world.cloud.ports[network["id"]][vm["mac"]] for vm in network["vms"].values()]
+
+    network = world.create(request("abc", ("a", "b", 30)))
+    world.back_up()
+    older = ports()
+    world.client.update_network("n", request(newer_nodes, ("a", "c", 1)))
+    world.settle()
+    newer = ports()
+    restored(world)
+    for item in world.client.set_aside():
+        assert ports() == newer  # which may be what lets it in
+        world.client.delete_set_aside(item["id"])
+        world.settle()
+    assert ports() == older != newer

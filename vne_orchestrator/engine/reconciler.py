@@ -216,6 +216,7 @@ class Reconciler:
             self._port_limits.share(draft)
         self._mending.search(draft, again=False)
         if self._bearings.found and cloud_answers:
+            self._bearings.rewire(draft)
             self._updates.run(draft)
             self._admission.run(draft, self._clock.uptime)
         self._mending.search(draft, again=True)

@@ -30,6 +30,7 @@ class Bearings:
         self._pools = pools
         self._last_stale = observer.hurry()
         self._taken_in: NumberedSurvey | None = None
+        self._to_rewire: set[str] = set()  # networks
 
     def lose(self) -> None:
         self.found, self._last_stale = False, self._observer.hurry()
@@ -63,8 +64,23 @@ class Bearings:
         new = (item for each, item in draft.aside.items() if each not in books.set_aside)
         if not self.ever_found and any(i and i.kind is Kind.NETWORK and i.servers for i in new):
             draft.pause_for = _UNKNOWN_VMS
+        if not self.ever_found and (books.pause.scope or draft.pause_for):
+            self._to_rewire = set(books.placed)
         if not draft.aside:
             strays.give_way(draft, self._pools, survey)
+
+    def rewire(self, draft: Draft) -> None:
+        """After a restore, ports may have the limits and filters of an update that the books lack.
+
+        A network's wait while a server of it is set aside, since they may be what lets that in.
+        """
+        if not self._to_rewire or draft.aside:
+            return
+        waiting = self._to_rewire & {item.network_id for item in draft.books.set_aside.values()}
+        for network_id in sorted((self._to_rewire - waiting) & draft.books.placed):
+            if not (network := draft.networks[network_id]).is_leaving and network.placement:
+                draft.change_vms(network, network.placement.vms, wired=False)
+        self._to_rewire = waiting
 
     def confirm(self, survey: NumberedSurvey) -> None:
         """All that it showed is stored, and what is set aside already was."""
