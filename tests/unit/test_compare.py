@@ -22,11 +22,11 @@ from vne_orchestrator import load_trace
 from vne_orchestrator.cli.main import Vne
 from vne_orchestrator.embedding.algorithms.interface import Settings
 from vne_orchestrator.model.trace import Arrival, Trace
-from vne_orchestrator.simulation import paper
+from vne_orchestrator.simulation import charts, paper
 from vne_orchestrator.simulation.archive import Archive
 from vne_orchestrator.simulation.charts import paired
 from vne_orchestrator.simulation.event_loop import Admission
-from vne_orchestrator.simulation.experiment import Cell, Run, Setup, margin
+from vne_orchestrator.simulation.experiment import Cell, Estimate, Run, Setup, margin
 from vne_orchestrator.simulation.measures import MEASURES
 from vne_orchestrator.simulation.tables import differences
 from vne_orchestrator.simulation.workloads import WORKLOADS
@@ -169,6 +169,13 @@ def test_the_name_of_a_trace_is_neither_a_formula_nor_mathematics(vne, tmp_path)
     assert (status, row["scenario"]) == (0, "'=$\\nonsense$.yaml")
     assert row["acceptance_ratio_ci95"] == ""
     assert "±" not in table
+
+
+def test_a_line_has_whiskers_where_there_are_intervals(tmp_path):
+    with charts.figure(tmp_path / "line.png", "title") as (axes,):
+        charts.line(axes, 0, "name", {2: Estimate(5, 1), 4: Estimate(7, None)})
+    (whiskers,) = axes.collections
+    assert whiskers.get_segments()[0].tolist() == [[2, 4], [2, 6]]
 
 
 def test_one_command_draws_figures_4_to_12(vne, tmp_path):

@@ -132,7 +132,7 @@ def line(
     across = np.array(list(values)) + shift
     axes.plot(across, means, label=name, **_marked(series))
     if not np.isnan(margins).all():
-        axes.errorbar(across, means, margins, "none", color=_colour(series), linewidth=0.9)
+        axes.errorbar(across, means, margins, fmt="none", color=_colour(series), linewidth=0.9)
     axes.set_xticks(list(values))
 
 
