@@ -30,6 +30,10 @@ def test_a_network_is_built_filtered_limited_updated_drained_and_deleted(lab):
         nodes = {"a": DHCP_ONLY | {"network": "ssh"}, "b": 1, "c": DHCP_ONLY}
         return document(nodes, [(*link, 4) for link in links], name="n", colocate=True)
 
+    def ports():
+        with lab.inside():
+            return [next(neutron.ports(mac_address=vm["mac"])) for vm in network["vms"].values()]
+
     drain = lab.client._call("POST", "/v1/drains", json={"host": "h2"})
     network = lab.create(request("ab"), tenant)
     lab.client._call("DELETE", f"/v1/drains/{drain['id']}")
@@ -54,7 +58,9 @@ def test_a_network_is_built_filtered_limited_updated_drained_and_deleted(lab):
         admin.compute.live_migrate_server(server, host="h1", block_migration="auto")
     network = lab.until(network, lambda now: now["embedding"]["nodes"]["b"] == "h1")
     assert lab.carries_all_links(network)
-    assert lab.client.verify(network["id"])["differences"] == []
+    # The agent can leave a port DOWN after a migration, until the daemon wakes it.
+    eventually(lambda: {port.status for port in ports()} == {"ACTIVE"}, 90)
+    eventually(lambda: lab.client.verify(network["id"])["consistent"], 60)
     lab.delete(network)
     with lab.inside():
         neutron.delete_network(own)
