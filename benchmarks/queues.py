@@ -13,7 +13,6 @@ from tests.support import eventually
 from vne_orchestrator import Client
 
 TURNS = 3
-METERS_ALONE = "[fabric]\novsdb =\n"
 
 
 def run() -> Iterator[Figure]:
@@ -22,7 +21,7 @@ def run() -> Iterator[Figure]:
     with Lab.up("--topology", "leaf-spine:2,4,4") as lab:
         rates = []
         for _ in range(TURNS):
-            with lab.configured("daemon", "vne.conf", METERS_ALONE, lab.is_observing):
+            with lab.configured("daemon", "vne.conf", "", lab.is_observing, without="ovsdb"):
                 without = _rate(lab.client, 20)
             rates.append((without, _rate(lab.client, 20)))
     yield from _figures("the lab", rates)

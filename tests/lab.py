@@ -113,8 +113,8 @@ class Lab:
         eventually(self.is_observing)
 
     @contextlib.contextmanager
-    def configured(self, process, file, text, is_ready):
-        """With more settings for one of the lab's processes meanwhile."""
+    def configured(self, process, file, text, is_ready, without=None):
+        """With more settings for one of the lab's processes meanwhile, or `without` an option."""
         path = self.folder.etc / file
         before = path.read_text()
 
@@ -124,7 +124,8 @@ class Lab:
             self.ask("start", process)
             eventually(is_ready, 120)
 
-        restart(f"{before}\n{text}")
+        kept = re.sub(rf"(?m)^{without} *=.*", "", before) if without else before
+        restart(f"{kept}\n{text}")
         try:
             yield
         finally:
